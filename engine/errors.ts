@@ -1,0 +1,68 @@
+/**
+ * What went wrong, sorted by what to do about it.
+ *
+ * - `usage`: the program or the command is wrong. Mend it.
+ * - `callback`: a callback threw, or gave a value that cannot be stored. Mend it; the batch runs again.
+ * - `input`: a source's input cannot be read as promised. Restore it, or choose to skip it.
+ * - `storage`: stored data is damaged, too new or cannot be written. Nothing is changed until that is mended.
+ * - `transient`: a service is busy or out of reach. It is tried again.
+ */
+export type ErrorKind = 'usage' | 'callback' | 'input' | 'storage' | 'transient';
+
+/** Every error that Millrace raises itself. The message gives the cause, then the remedy. */
+export class MillraceError extends Error {
+  override readonly name: string = 'MillraceError';
+  readonly kind: ErrorKind;
+
+  constructor(kind: ErrorKind, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.kind = kind;
+  }
+}
+
+/** Input that a stored plan names is gone or has changed, so reading it again cannot help. */
+export class InputLostError extends MillraceError {
+  readonly sourceId: string;
+
+  constructor(sourceId: string, message: string, options?: { cause?: unknown }) {
+    super('input', message, options);
+    this.sourceId = sourceId;
+  }
+}
+
+export function usageError(message: string): MillraceError {
+  return new MillraceError('usage', message);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** An error as it crosses from a task to the scheduler, and as the head keeps it. */
+export interface ErrorReport {
+  /** Absent when the error is not one of ours. */
+  kind?: ErrorKind;
+  message: string;
+  /** The stack of the innermost cause, which is the one that points into the user's code. */
+  stack?: string;
+  lostSourceId?: string;
+}
+
+export function toReport(error: unknown): ErrorReport {
+  let origin = error;
+  for (let depth = 0; depth < 10 && origin instanceof Error && origin.cause instanceof Error; depth++) {
+    origin = origin.cause;
+  }
+  return {
+    message: messageOf(error),
+    ...(error instanceof MillraceError && { kind: error.kind }),
+    ...(error instanceof InputLostError && { lostSourceId: error.sourceId }),
+    ...(origin instanceof Error && !(origin instanceof MillraceError) && { stack: origin.stack }),
+  };
+}
+
+export function fromReport({ kind, message, stack, lostSourceId }: ErrorReport): Error {
+  const options = stack === undefined ? {} : { cause: Object.assign(new Error(message), { stack }) };
+  if (lostSourceId !== undefined) return new InputLostError(lostSourceId, message, options);
+  return kind ? new MillraceError(kind, message, options) : new Error(message, options);
+}

@@ -1,0 +1,135 @@
+/** Blobs hold all that a batch writes. Each is immutable, and has a name that no other attempt uses. */
+import { mapConcurrently } from '../concurrently.ts';
+import { MillraceError } from '../errors.ts';
+import { BLOB_SPACE, type BlobHome, blobFolder, blobHome, blobKey, blobName } from './names.ts';
+import { ObjectGoneError, type ObjectStore, type Ports, type ReadRange } from './ports.ts';
+
+/** A range of a blob. */
+export interface BlobRef {
+  blob: string;
+  offset: number;
+  length: number;
+}
+
+export type Storage = Pick<Ports, 'table' | 'objects' | 'storageRoot'>;
+
+/** DynamoDB bills an item's write and its delete by the KB. Past 4 KB, one S3 PUT costs less. */
+const MAX_ITEM_BYTES = 3900;
+/** A blob stays while any range of it is in use, so only small pieces share one. */
+const MAX_PACKED_BYTES = 256 * 1024;
+const CONCURRENT_WRITES = 8;
+
+interface Piece {
+  bytes: Uint8Array;
+  ref: BlobRef;
+}
+
+/** Gathers what one attempt writes into as few requests as it can. */
+export class BlobWriter {
+  /** Every blob begun, so that those which end up unused can be deleted without a listing. */
+  readonly written: string[] = [];
+  /** How many bytes wait for `flush`. */
+  pendingBytes = 0;
+  readonly #storage: Storage;
+  readonly #batch: number;
+  readonly #attempt: string;
+  #durable: Piece[] = [];
+  #scratch: Piece[] = [];
+
+  constructor(ports: Storage & Pick<Ports, 'uniqueId'>, batch: number) {
+    this.#storage = ports;
+    this.#batch = batch;
+    this.#attempt = ports.uniqueId();
+  }
+
+  /** The reference is filled in by the next `flush`, which is when the blob's size, and so its home, is known. */
+  add(bytes: Uint8Array, options?: { scratch: boolean }): BlobRef {
+    const ref = { blob: '', offset: 0, length: bytes.length };
+    (options?.scratch ? this.#scratch : this.#durable).push({ bytes, ref });
+    this.pendingBytes += bytes.length;
+    return ref;
+  }
+
+  async flush(): Promise<void> {
+    const isSmall = (piece: Piece) => piece.bytes.length <= MAX_PACKED_BYTES;
+    const packs = [
+      { scratch: true, pieces: this.#scratch },
+      { scratch: false, pieces: this.#durable.filter(isSmall) },
+      ...this.#durable.filter((piece) => !isSmall(piece)).map((piece) => ({ scratch: false, pieces: [piece] })),
+    ].filter((pack) => pack.pieces.length > 0);
+    this.#durable = [];
+    this.#scratch = [];
+    this.pendingBytes = 0;
+    await mapConcurrently(packs, CONCURRENT_WRITES, ({ pieces, scratch }) => this.#write(pieces, scratch));
+  }
+
+  /** Names a blob in the object store, for the caller to write. */
+  reserve(): { blob: string; path: string } {
+    const blob = this.#nextName('objects');
+    return { blob, path: blobFolder(this.#storage) + blob };
+  }
+
+  async #write(pieces: Piece[], scratch: boolean): Promise<void> {
+    const bytes = pieces.length === 1 ? pieces[0]!.bytes : Buffer.concat(pieces.map((piece) => piece.bytes));
+    const home = !scratch && bytes.length <= MAX_ITEM_BYTES ? 'table' : 'objects';
+    const blob = this.#nextName(home);
+    let offset = 0;
+    for (const { ref } of pieces) {
+      Object.assign(ref, { blob, offset });
+      offset += ref.length;
+    }
+    if (home === 'table') await this.#storage.table.put(blobKey(blob), bytes);
+    else await this.#storage.objects.put(blobFolder(this.#storage) + blob, bytes, { scratch });
+  }
+
+  #nextName(home: BlobHome): string {
+    const name = blobName(home, this.#batch, this.#attempt, this.written.length);
+    this.written.push(name);
+    return name;
+  }
+}
+
+export class BlobMissingError extends MillraceError {
+  constructor(blob: string, fault: string) {
+    super('storage', `${describeBlob(blob)} ${fault}. Restore it from a backup.`);
+  }
+}
+
+export function describeBlob(blob: string): string {
+  return `Stored segment ${blob} (in ${blobHome(blob) === 'table' ? 'the table' : 'the object store'})`;
+}
+
+export async function readObject(objects: ObjectStore, path: string, range?: ReadRange): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of objects.read(path, range)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
+
+export async function readBlob(storage: Storage, { blob, offset, length }: BlobRef): Promise<Uint8Array> {
+  if (length === 0) return new Uint8Array();
+  let bytes: Uint8Array | undefined;
+  if (blobHome(blob) === 'table') {
+    bytes = (await storage.table.get(blobKey(blob)))?.value.subarray(offset, offset + length);
+  } else {
+    const range = { start: offset, end: offset + length };
+    bytes = await readObject(storage.objects, blobFolder(storage) + blob, range).catch((error: unknown) => {
+      if (error instanceof ObjectGoneError) return undefined;
+      throw error;
+    });
+  }
+  if (bytes?.length !== length) throw new BlobMissingError(blob, bytes ? 'is damaged: it is cut short' : 'is missing');
+  return bytes;
+}
+
+export async function deleteBlobs(storage: Storage, blobs: readonly string[]): Promise<void> {
+  const keys = blobs.filter((blob) => blobHome(blob) === 'table').map(blobKey);
+  const paths = blobs.filter((blob) => blobHome(blob) === 'objects').map((blob) => blobFolder(storage) + blob);
+  if (keys.length > 0) await storage.table.delete(keys);
+  if (paths.length > 0) await storage.objects.delete(paths);
+}
+
+export async function* listBlobs(storage: Storage): AsyncGenerator<string> {
+  for await (const { name } of storage.table.list(BLOB_SPACE)) yield name;
+  const folder = blobFolder(storage);
+  for await (const { path } of storage.objects.list(folder)) yield path.slice(folder.length);
+}

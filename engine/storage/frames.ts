@@ -1,0 +1,151 @@
+/**
+ * The one binary format. Everything stored is a run of frames:
+ *
+ *     format (1 byte) · flags (1) · payload length (4, big-endian) · CRC-32 of flags and payload (4) · payload
+ *
+ * The payload is a JSON array of values (see values.ts), or raw bytes, and may be compressed with Brotli.
+ */
+import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
+import { MillraceError } from '../errors.ts';
+import { fromJsonForm, toJsonForm } from './values.ts';
+
+export const FORMAT_VERSION = 1;
+export const FRAME_HEADER_BYTES = 10;
+
+const COMPRESSED = 1;
+const TAGGED = 2;
+const RAW = 4;
+
+const WORTH_COMPRESSING_BYTES = 256;
+const FRAME_BYTES = 256 * 1024;
+const MAX_FRAME_VALUES = 16_384;
+
+function frame(payload: Uint8Array, flags: number, compress: boolean): Buffer {
+  if (compress && payload.length >= WORTH_COMPRESSING_BYTES) {
+    const params = { [constants.BROTLI_PARAM_QUALITY]: 1, [constants.BROTLI_PARAM_LGWIN]: 18 };
+    return frame(brotliCompressSync(payload, { params }), flags | COMPRESSED, false);
+  }
+  const bytes = Buffer.allocUnsafe(FRAME_HEADER_BYTES + payload.length);
+  bytes[0] = FORMAT_VERSION;
+  bytes[1] = flags;
+  bytes.writeUInt32BE(payload.length, 2);
+  bytes.writeUInt32BE(crc32(payload, flags), 6);
+  bytes.set(payload, FRAME_HEADER_BYTES);
+  return bytes;
+}
+
+function damaged(name: string, fault: string): MillraceError {
+  return new MillraceError('storage', `${name} is damaged: ${fault}. Restore it from a backup.`);
+}
+
+/** The length of the frame that starts these bytes, which hold at least its header. `name` is for errors. */
+export function frameLength(bytes: Uint8Array, name: string): number {
+  if (bytes.length < FRAME_HEADER_BYTES) throw damaged(name, 'it is cut short');
+  if (bytes[0] === 0) throw damaged(name, 'it has no format version');
+  if (bytes[0]! > FORMAT_VERSION) {
+    throw new MillraceError(
+      'storage',
+      `${name} has format ${bytes[0]}, and this Millrace reads up to format ${FORMAT_VERSION}. ` +
+        'A newer version wrote it, so upgrade Millrace; if none did, it is damaged.',
+    );
+  }
+  return FRAME_HEADER_BYTES + new DataView(bytes.buffer, bytes.byteOffset).getUint32(2);
+}
+
+function* payloads(bytes: Uint8Array, name: string): Generator<[payload: Buffer, flags: number]> {
+  let rest = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  while (rest.length > 0) {
+    const length = frameLength(rest, name);
+    if (length > rest.length) throw damaged(name, 'it is cut short');
+    const flags = rest[1]!;
+    const payload = rest.subarray(FRAME_HEADER_BYTES, length);
+    if (crc32(payload, flags) !== rest.readUInt32BE(6)) throw damaged(name, 'its checksum is wrong');
+    yield [flags & COMPRESSED ? brotliDecompressSync(payload, { chunkSize: 128 * 1024 }) : payload, flags];
+    rest = rest.subarray(length);
+  }
+}
+
+/** Collects values into frames of a bounded size. A value is checked when added, and must not change afterwards. */
+export class FrameWriter {
+  /** The size of the frames closed so far. */
+  bytes = 0;
+  /** The size of all closed frames before compression, which tells how much work they are to read. */
+  rawBytes = 0;
+  readonly #compress: boolean;
+  #frames: Buffer[] = [];
+  #values: unknown[] = [];
+  #flags = 0;
+  // Sizes are only known afterwards, so start small and fit each frame's count to the one before.
+  #limit = 32;
+
+  constructor(options: { compress: boolean }) {
+    this.#compress = options.compress;
+  }
+
+  add(value: unknown): void {
+    this.#values.push(this.#form(value));
+    if (this.#values.length >= this.#limit) this.#close();
+  }
+
+  /** Adds two values to the same frame, so that pairs need no arrays of their own. */
+  addPair(first: unknown, second: unknown): void {
+    this.#values.push(this.#form(first), this.#form(second));
+    if (this.#values.length >= this.#limit) this.#close();
+  }
+
+  /** All that was added since the last call. */
+  take(): Buffer {
+    this.#close();
+    const bytes = this.#frames.length === 1 ? this.#frames[0]! : Buffer.concat(this.#frames);
+    this.#frames = [];
+    this.bytes = 0;
+    return bytes;
+  }
+
+  #form(value: unknown): unknown {
+    const form = toJsonForm(value);
+    if (form !== value) this.#flags = TAGGED;
+    return form;
+  }
+
+  #close(): void {
+    const count = this.#values.length;
+    if (count === 0) return;
+    const payload = Buffer.from(JSON.stringify(this.#values));
+    const closed = frame(payload, this.#flags, this.#compress);
+    this.#frames.push(closed);
+    this.bytes += closed.length;
+    this.rawBytes += payload.length;
+    this.#limit = Math.min(MAX_FRAME_VALUES, Math.ceil((count * FRAME_BYTES) / payload.length));
+    this.#values = [];
+    this.#flags = 0;
+  }
+}
+
+/** The values of each frame in turn, all newly made. */
+export function* readFrames(bytes: Uint8Array, name: string): Generator<unknown[]> {
+  for (const [payload, flags] of payloads(bytes, name)) {
+    const values = JSON.parse(payload.toString()) as unknown[];
+    yield flags & TAGGED ? (fromJsonForm(values) as unknown[]) : values;
+  }
+}
+
+/** One value as one frame. */
+export function encodeValue(value: unknown): Buffer {
+  const writer = new FrameWriter({ compress: true });
+  writer.add(value);
+  return writer.take();
+}
+
+export function decodeValue(bytes: Uint8Array, name: string): unknown {
+  for (const values of readFrames(bytes, name)) return values[0];
+  throw damaged(name, 'it is empty');
+}
+
+export function encodeBytes(bytes: Uint8Array): Buffer {
+  return frame(bytes, RAW, true);
+}
+
+export function decodeBytes(bytes: Uint8Array, name: string): Buffer {
+  return Buffer.concat(Array.from(payloads(bytes, name), ([payload]) => payload));
+}

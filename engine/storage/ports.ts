@@ -1,0 +1,145 @@
+/**
+ * All that the engine knows of the world. Each set of ports is scoped to one pipeline.
+ *
+ * Any call may fail after it took effect. A failure worth trying again is a `MillraceError` of kind `transient`.
+ */
+export interface Ports {
+  table: Table;
+  objects: ObjectStore;
+  /** Where in `objects` the engine keeps its own files. It ends in a slash. */
+  storageRoot: string;
+  /** The queue of one source. */
+  queue(sourceId: string): Queue;
+  clock: Clock;
+  /** About 12 characters of `[0-9a-z]` that no other call, in any process, returns. */
+  uniqueId(): string;
+  log: Log;
+  /** Writes to standard output. */
+  print(text: string): void;
+}
+
+/** Items are grouped into spaces, which can be listed. Both parts are short, non-empty text. */
+export interface ItemKey {
+  space: string;
+  name: string;
+}
+
+export interface Item {
+  value: Uint8Array;
+  /** Given by the `swap` that wrote the item. */
+  tag?: string;
+}
+
+/** Small records, up to 350 KB. Reads are strongly consistent, and a write is durable once it resolves. */
+export interface Table {
+  get(key: ItemKey): Promise<Item | undefined>;
+  put(key: ItemKey, value: Uint8Array): Promise<void>;
+  /**
+   * Writes atomically if the item's tag is `expected` (`undefined`: if there is no item), and says whether it did.
+   * A write that was sent twice may land and still answer false, so the caller reads the tag back to be sure.
+   */
+  swap(key: ItemKey, item: Required<Item>, expected: string | undefined): Promise<boolean>;
+  /** Absent items are no error. */
+  delete(keys: readonly ItemKey[]): Promise<void>;
+  /** Every item of a space, in order of name. */
+  list(space: string): AsyncIterable<{ name: string; value: Uint8Array }>;
+}
+
+export interface ObjectInfo {
+  /** In the form it was asked for: relative, absolute or `s3://`. */
+  path: string;
+  size: number;
+  /** Changes whenever the content may have. */
+  version: string;
+  modifiedAt: number;
+}
+
+export interface ReadRange {
+  start?: number;
+  /** Exclusive. It may lie past the end of the object. */
+  end?: number;
+  /** Read only this version. */
+  version?: string;
+}
+
+/** Nothing appears at the path until `close` resolves. */
+export interface ObjectWriter {
+  write(bytes: Uint8Array): Promise<void>;
+  close(): Promise<void>;
+  abort(): Promise<void>;
+}
+
+/** The object is not there, or is not the version asked for. */
+export class ObjectGoneError extends Error {
+  readonly path: string;
+  readonly reason: 'missing' | 'changed';
+
+  constructor(path: string, reason: 'missing' | 'changed') {
+    super(reason === 'missing' ? `${path} does not exist` : `${path} has changed`);
+    this.path = path;
+    this.reason = reason;
+  }
+}
+
+/**
+ * Files and S3 objects. A relative path lies in the working directory on one machine and in the pipeline's bucket on
+ * AWS; `s3://bucket/key` works in both. An object appears whole or not at all, and is durable once its write resolves.
+ * Reads and listings are strongly consistent.
+ */
+export interface ObjectStore {
+  /** A `scratch` object need not survive a power cut. */
+  put(path: string, bytes: Uint8Array, options?: { scratch?: boolean }): Promise<void>;
+  /** Writes an object too large to hold in memory. */
+  create(path: string): ObjectWriter;
+  /** Gives chunks that the caller may keep. Throws `ObjectGoneError`. */
+  read(path: string, range?: ReadRange): AsyncIterable<Uint8Array>;
+  stat(path: string): Promise<ObjectInfo | undefined>;
+  /** The objects in a folder (ending in a slash, or empty for the root), in any order. A missing folder is empty. */
+  list(folder: string, options?: { recursive?: boolean }): AsyncIterable<ObjectInfo>;
+  /** Replaces `to`. The caller never changes `from` afterwards. Throws `ObjectGoneError`. */
+  copy(from: string, to: string): Promise<void>;
+  /** Absent objects are no error. */
+  delete(paths: readonly string[]): Promise<void>;
+}
+
+export interface QueueMessage {
+  /** The same on every delivery of one send. */
+  id: string;
+  body: string;
+  /** Names this delivery, for `delete`. */
+  receipt: string;
+}
+
+/**
+ * At-least-once and unordered, as a standard SQS queue is: a message may come twice or come back after its delete,
+ * and an empty receive does not prove the queue empty.
+ */
+export interface Queue {
+  /** Resolves once every body is durable. A body is 1 byte to 1 MiB of characters that XML allows. */
+  send(bodies: readonly string[]): Promise<void>;
+  /** Takes some waiting messages, and hides them for `hideFor` ms. Waits up to `wait` ms (default 0) for the first. */
+  receive(options: { max: number; hideFor: number; wait?: number }): Promise<QueueMessage[]>;
+  delete(receipts: readonly string[]): Promise<void>;
+  /** About how many messages wait. */
+  depth(): Promise<number>;
+}
+
+/** Runs tasks. One call may run its task more than once, also at the same time, and also after it has failed. */
+export interface Invoker {
+  /** How many tasks may be under way at once. */
+  readonly concurrency: number;
+  /** The most UTF-8 bytes that a request or a reply may have. */
+  readonly maxPayloadBytes: number;
+  /** Both are JSON text. Calls with the same `lane` should reach the same warm process, where that can be arranged. */
+  invoke(request: string, lane: number): Promise<string>;
+}
+
+/** Clocks of different processes may disagree. Nothing but pace depends on them. */
+export interface Clock {
+  /** Milliseconds since the epoch. It may have a fraction. */
+  now(): number;
+  /** Resolves after `ms`, or early once `signal` aborts. It never rejects. */
+  sleep(ms: number, signal?: AbortSignal): Promise<void>;
+}
+
+export type Log = Record<'info' | 'warn' | 'error', (message: string, details?: Record<string, unknown>) => void>;
