@@ -1,4 +1,5 @@
 // The ports in memory. They copy bytes in and out, as a real store would.
+import { checkBodies } from '../storage/port-rules.ts';
 import { type Clock, type Item, type ItemKey, ObjectGoneError } from '../storage/ports.ts';
 import type { ObjectInfo, ObjectStore, ObjectWriter, Ports } from '../storage/ports.ts';
 import type { Queue, QueueMessage, ReadRange, Table } from '../storage/ports.ts';
@@ -27,7 +28,7 @@ export class MemoryTable implements Table {
   }
 
   async *list(space: string): AsyncGenerator<{ name: string; value: Uint8Array }> {
-    const items = [...this.#space(space)].sort(([a], [b]) => (a < b ? -1 : 1));
+    const items = [...this.#space(space)].sort(([a], [b]) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
     for (const [name, { value }] of items) yield { name, value: Buffer.from(value) };
   }
 
@@ -55,10 +56,21 @@ export class MemoryObjects implements ObjectStore {
 
   create(path: string): ObjectWriter {
     const chunks: Uint8Array[] = [];
+    let ended = false;
+    const checkOpen = () => {
+      if (ended) throw new Error(`The writer of ${path} has ended`);
+    };
     return {
-      write: async (bytes) => void chunks.push(Buffer.from(bytes)),
-      close: () => this.put(path, Buffer.concat(chunks)),
-      abort: async () => {},
+      write: async (bytes) => {
+        checkOpen();
+        chunks.push(Buffer.from(bytes));
+      },
+      close: async () => {
+        checkOpen();
+        ended = true;
+        await this.put(path, Buffer.concat(chunks));
+      },
+      abort: async () => void (ended = true),
     };
   }
 
@@ -103,6 +115,7 @@ export class MemoryQueue implements Queue {
   }
 
   async send(bodies: readonly string[]): Promise<void> {
+    checkBodies(bodies);
     for (const body of bodies) this.messages.set(`message-${++this.#sent}`, { body, hiddenUntil: -Infinity });
   }
 

@@ -1,0 +1,98 @@
+// Turns the SDK's errors into ours, and finishes the batch calls that the SDK leaves half done.
+import { type ErrorKind, MillraceError, messageOf } from '../errors.ts';
+import { systemClock } from '../system.ts';
+
+const THROTTLED = /Throttl|TooManyRequests|SlowDown|ThroughputExceeded|RequestLimitExceeded|OverLimit/;
+const PASSING =
+  /Timeout|Internal(Server)?(Error|Failure)|Unavailable|Conflict|OperationAborted|NoSuchUpload|RequestTimeTooSkewed/;
+const BAD_CREDENTIALS =
+  /CredentialsProvider|ExpiredToken|InvalidToken|InvalidAccessKeyId|InvalidClientTokenId|UnrecognizedClient|Signature/;
+const MISSING = /ResourceNotFound|NoSuchBucket|QueueDoesNotExist|NonExistentQueue/;
+
+interface SdkError {
+  name?: string;
+  code?: unknown;
+  $metadata?: { httpStatusCode?: number };
+}
+
+export function statusOf(error: unknown): number | undefined {
+  return (error as SdkError | undefined)?.$metadata?.httpStatusCode;
+}
+
+export function nameOf(error: unknown): string {
+  return (error as SdkError | undefined)?.name ?? '';
+}
+
+/** Whether the same request may well succeed later. */
+export function isTransient(error: unknown): boolean {
+  const name = nameOf(error);
+  const status = statusOf(error);
+  if (THROTTLED.test(name) || PASSING.test(name)) return true;
+  // With no status, a code is the network's. With a good status, the reply broke off.
+  if (status === undefined) return typeof (error as SdkError | undefined)?.code === 'string';
+  return status < 300 || status === 408 || status === 429 || status >= 500;
+}
+
+function diagnose(error: unknown): [kind: ErrorKind, advice: string] {
+  const name = nameOf(error);
+  if (BAD_CREDENTIALS.test(name)) {
+    return ['usage', 'The AWS credentials are missing or not valid. Sign in, or set AWS_PROFILE.'];
+  }
+  if (THROTTLED.test(name) || statusOf(error) === 429) {
+    return ['transient', 'AWS is throttling the requests. If this lasts, lower the rate or raise the quota.'];
+  }
+  if (isTransient(error)) return ['transient', 'The service is busy or out of reach. Try again.'];
+  if (name.includes('AccessDenied') || statusOf(error) === 403) {
+    return ['usage', 'Access is denied. Allow this in the IAM policy of the role or user.'];
+  }
+  if (MISSING.test(name)) {
+    return ['usage', 'It does not exist. Check the name and the region, and that the stack is deployed.'];
+  }
+  if (messageOf(error).includes('Region is missing')) return ['usage', 'No AWS region is set. Set AWS_REGION.'];
+  return ['storage', 'The request was refused. Mend what the message names.'];
+}
+
+/** `action` completes "Cannot …", and names the resource. */
+export function awsFailure(action: string, error: unknown): MillraceError {
+  if (error instanceof MillraceError) return error;
+  const [kind, advice] = diagnose(error);
+  const detail = messageOf(error) || String((error as SdkError).code);
+  return new MillraceError(kind, `Cannot ${action} (${nameOf(error)}: ${detail}). ${advice}`, { cause: error });
+}
+
+export async function attempt<T>(action: string, call: () => Promise<T>): Promise<T> {
+  try {
+    return await call();
+  } catch (error) {
+    throw awsFailure(action, error);
+  }
+}
+
+/** The failure of one entry in a batch call that answered 200. */
+export function entryError(code: string | undefined, message: string | undefined): Error {
+  return Object.assign(new Error(message ?? 'no reason given'), { name: code ?? 'Error' });
+}
+
+const MAX_FRUITLESS_ROUNDS = 5;
+const FIRST_PAUSE_MS = 25;
+
+/** Calls `send` with the entries that it left over last time, until there are none or it stops making headway. */
+export async function sendUntilDone<T>(
+  action: string,
+  entries: T[],
+  send: (entries: T[]) => Promise<T[]>,
+): Promise<void> {
+  let pending = entries;
+  let fruitless = 0;
+  for (;;) {
+    const left = await attempt(action, () => send(pending));
+    if (left.length === 0) return;
+    fruitless = left.length < pending.length ? 0 : fruitless + 1;
+    if (fruitless === MAX_FRUITLESS_ROUNDS) {
+      const outcome = `the service left ${left.length} of ${entries.length} entries undone`;
+      throw new MillraceError('transient', `Cannot ${action}: ${outcome}. It is busy. Try again.`);
+    }
+    pending = left;
+    await systemClock.sleep(FIRST_PAUSE_MS * 2 ** fruitless * (0.5 + Math.random() / 2));
+  }
+}

@@ -1,0 +1,65 @@
+import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { MillraceError } from '../errors.ts';
+import type { Invoker } from '../storage/ports.ts';
+import { type ClientOptions, connection, lazily, observer } from './connection.ts';
+import { attempt } from './failures.ts';
+
+/** Lambda's limit is 6 MiB each way. */
+const MAX_PAYLOAD_BYTES = 6_000_000;
+/** The longest task, and a cold start before it. */
+const LONGEST_CALL_MS = 930_000;
+const MAX_QUOTED_CHARACTERS = 1000;
+
+export interface LambdaInvokerOptions {
+  functionName: string;
+  concurrency: number;
+  client?: LambdaClient;
+}
+
+/** A client that sends each call once: the SDK's own retry could run a task twice at the same time. */
+export function lambdaClient(concurrency: number, options: ClientOptions = {}): LambdaClient {
+  const limits = { silence: LONGEST_CALL_MS, reply: LONGEST_CALL_MS, sockets: concurrency };
+  const client = new LambdaClient({ ...connection('lambda', options, limits), maxAttempts: 1 });
+  client.middlewareStack.use(observer('lambda', options));
+  return client;
+}
+
+/** The function's event is the parsed request, and the reply is the JSON of what it returns. */
+export function lambdaInvoker({ functionName, concurrency, client }: LambdaInvokerOptions): Invoker {
+  const lambda = lazily(() => client ?? lambdaClient(concurrency));
+  return {
+    concurrency,
+    maxPayloadBytes: MAX_PAYLOAD_BYTES,
+    async invoke(request) {
+      const command = new InvokeCommand({ FunctionName: functionName, Payload: Buffer.from(request) });
+      const reply = await attempt(`invoke Lambda function ${functionName}`, () => lambda().send(command));
+      const text = new TextDecoder().decode(reply.Payload);
+      if (reply.FunctionError === undefined) return text;
+      throw new MillraceError('transient', `Lambda function ${functionName} ${explain(text)}`);
+    },
+  };
+}
+
+function explain(payload: string): string {
+  const detail = summarise(payload).slice(0, MAX_QUOTED_CHARACTERS);
+  if (/Sandbox\.Timedout|Task timed out/.test(detail)) {
+    return `timed out (${detail}). Raise its timeout, or use more partitions or a lower maxRate.`;
+  }
+  // The kernel kills a runtime that outgrows its memory.
+  if (/OutOfMemory|out of memory|signal: killed/.test(detail)) {
+    return `ran out of memory (${detail}). Give it more, or use more partitions.`;
+  }
+  if (detail.includes('ResponseSizeTooLarge')) {
+    return `gave a reply that is too large (${detail}). Use more partitions.`;
+  }
+  return `crashed (${detail}). See its log in CloudWatch.`;
+}
+
+function summarise(payload: string): string {
+  try {
+    const { errorType, errorMessage } = JSON.parse(payload) as { errorType?: string; errorMessage?: string };
+    return [errorType, errorMessage].filter(Boolean).join(': ') || payload;
+  } catch {
+    return payload;
+  }
+}

@@ -1,0 +1,88 @@
+import {
+  type BatchResultErrorEntry,
+  DeleteMessageBatchCommand,
+  GetQueueAttributesCommand,
+  ReceiveMessageCommand,
+  SendMessageBatchCommand,
+  type SQSClient,
+} from '@aws-sdk/client-sqs';
+import { checkBodies, MAX_BODY_BYTES } from '../storage/port-rules.ts';
+import type { Queue, QueueMessage } from '../storage/ports.ts';
+import { inBatches } from './batches.ts';
+import { attempt, entryError, isTransient, sendUntilDone } from './failures.ts';
+
+const MAX_BATCH_MESSAGES = 10;
+const MAX_WAIT_SECONDS = 20;
+const MAX_HIDE_SECONDS = 12 * 60 * 60;
+
+export class SqsQueue implements Queue {
+  readonly #client: () => SQSClient;
+  readonly #url: string;
+
+  constructor(client: () => SQSClient, url: string) {
+    this.#client = client;
+    this.#url = url;
+  }
+
+  async send(bodies: readonly string[]): Promise<void> {
+    checkBodies(bodies);
+    const bytes = { max: MAX_BODY_BYTES, of: (body: string) => Buffer.byteLength(body) };
+    await inBatches(bodies, { count: MAX_BATCH_MESSAGES, bytes }, (batch) =>
+      sendUntilDone(this.#action('send to'), batch, async (pending) => {
+        const Entries = pending.map((MessageBody, index) => ({ Id: String(index), MessageBody }));
+        const reply = await this.#client().send(new SendMessageBatchCommand({ QueueUrl: this.#url, Entries }));
+        return worthResending(pending, reply.Failed);
+      }),
+    );
+  }
+
+  async receive({ max, hideFor, wait = 0 }: Parameters<Queue['receive']>[0]): Promise<QueueMessage[]> {
+    if (max < 1) return [];
+    const command = new ReceiveMessageCommand({
+      QueueUrl: this.#url,
+      MaxNumberOfMessages: Math.min(Math.floor(max), MAX_BATCH_MESSAGES),
+      VisibilityTimeout: Math.min(Math.ceil(hideFor / 1000), MAX_HIDE_SECONDS),
+      WaitTimeSeconds: Math.min(Math.floor(Math.max(wait, 0) / 1000), MAX_WAIT_SECONDS),
+    });
+    const { Messages = [] } = await attempt(this.#action('receive from'), () => this.#client().send(command));
+    return Messages.map((message) => ({
+      id: message.MessageId!,
+      body: message.Body!,
+      receipt: message.ReceiptHandle!,
+    }));
+  }
+
+  async delete(receipts: readonly string[]): Promise<void> {
+    await inBatches(new Set(receipts), { count: MAX_BATCH_MESSAGES }, (batch) =>
+      sendUntilDone(this.#action('delete from'), batch, async (pending) => {
+        const Entries = pending.map((ReceiptHandle, index) => ({ Id: String(index), ReceiptHandle }));
+        const reply = await this.#client().send(new DeleteMessageBatchCommand({ QueueUrl: this.#url, Entries }));
+        // A stale receipt only means that the message may come again, which any message may.
+        const failed = reply.Failed?.filter(({ Code }) => Code !== 'ReceiptHandleIsInvalid');
+        return worthResending(pending, failed);
+      }),
+    );
+  }
+
+  async depth(): Promise<number> {
+    const command = new GetQueueAttributesCommand({
+      QueueUrl: this.#url,
+      AttributeNames: ['ApproximateNumberOfMessages'],
+    });
+    const { Attributes } = await attempt(this.#action('get the length of'), () => this.#client().send(command));
+    return Number(Attributes?.ApproximateNumberOfMessages ?? 0);
+  }
+
+  #action(verb: string): string {
+    return `${verb} SQS queue ${this.#url}`;
+  }
+}
+
+/** Throws if an entry failed for a reason that will not pass. */
+function worthResending(sent: string[], failed: BatchResultErrorEntry[] = []): string[] {
+  return failed.map(({ Id, SenderFault, Code, Message }) => {
+    const error = entryError(Code, Message);
+    if (SenderFault && !isTransient(error)) throw error;
+    return sent[Number(Id)]!;
+  });
+}

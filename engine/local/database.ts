@@ -1,0 +1,141 @@
+// The LMDB database that holds one pipeline's table and queues.
+import { accessSync, constants, statSync } from 'node:fs';
+import { rename, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { open, type RootDatabase } from 'lmdb';
+import { MillraceError } from '../errors.ts';
+import { encodeName } from '../storage/names.ts';
+import { diskFailure, readOnlyError } from './disk-errors.ts';
+import { discard, makeFolder, syncFile, syncFolder, temporaryIn } from './durable-files.ts';
+
+export type Store = RootDatabase<Buffer, Buffer>;
+
+/** The first byte of every key says what it holds. */
+export const KEY_KINDS = { format: 1, item: 2, lastMessage: 3, body: 4, hiddenUntil: 5, schedule: 6 } as const;
+
+const FORMAT_KEY = Buffer.of(KEY_KINDS.format);
+const FORMAT_VERSION = 1;
+/** Room for about 500 readers. */
+const LOCK_FILE_BYTES = 32 * 1024;
+
+export function pipelineFolder(dataDir: string, pipeline: string): string {
+  return resolve(dataDir, encodeName(pipeline));
+}
+
+/** The start of all keys of one kind and group. With its length first, no group's keys run into another's. */
+export function keyPrefix(kind: number, group: string): Buffer {
+  const name = Buffer.from(group);
+  return Buffer.concat([Buffer.of(kind, name.length >> 8, name.length & 0xff), name]);
+}
+
+function openStore(path: string): Store {
+  return open<Buffer, Buffer>({
+    path,
+    noSubdir: false,
+    encoding: 'binary',
+    keyEncoding: 'binary',
+    // A commit is on the disk when it returns. Writes go through the file and not the map, so a full disk is an error.
+    overlappingSync: false,
+    useWritemap: false,
+    // Only address space, and it grows when needed. Windows would give the file this size.
+    ...(process.platform !== 'win32' && { mapSize: 1024 ** 3 }),
+  });
+}
+
+function exists(path: string): boolean {
+  return statSync(join(path, 'data.mdb'), { throwIfNoEntry: false }) !== undefined;
+}
+
+/** Builds the database aside and moves it into place, so that nobody ever opens half of one. */
+async function create(path: string): Promise<void> {
+  const draft = temporaryIn(dirname(path));
+  try {
+    await makeFolder(draft);
+    // LMDB would leave this file sparse and write through a map, which on a full disk kills the process.
+    await writeFile(join(draft, 'lock.mdb'), Buffer.alloc(LOCK_FILE_BYTES));
+    const store = openStore(draft);
+    try {
+      store.transactionSync(() => store.putSync(FORMAT_KEY, Buffer.of(FORMAT_VERSION)));
+    } finally {
+      await store.close();
+    }
+    await syncFile(join(draft, 'data.mdb'));
+    await syncFolder(draft);
+    await rename(draft, path).catch((error: unknown) => {
+      // A rival may have been first.
+      if (!exists(path)) throw error;
+    });
+    await syncFolder(dirname(path));
+  } finally {
+    await discard(draft);
+  }
+}
+
+/** Transactions are synchronous: they are short, and a hop to another thread would cost more than they do. */
+export class Database {
+  readonly #path: string;
+  readonly #readOnly: boolean;
+  #store: Store | undefined;
+  #closed = false;
+
+  private constructor(path: string, readOnly: boolean) {
+    this.#path = path;
+    this.#readOnly = readOnly;
+  }
+
+  static async open(folder: string, readOnly: boolean): Promise<Database> {
+    const path = join(folder, 'database');
+    const database = new Database(path, readOnly);
+    try {
+      if (!readOnly && !exists(path)) await create(path);
+      database.#connect();
+      return database;
+    } catch (error) {
+      throw diskFailure(`open ${path}`, error);
+    }
+  }
+
+  /** Sees every commit so far, of any thread or process. `undefined` while there is no database to read. */
+  read<T>(work: (store: Store) => T): T | undefined {
+    try {
+      const store = this.#connect();
+      store?.resetReadTxn();
+      return store && work(store);
+    } catch (error) {
+      throw diskFailure(`read ${this.#path}`, error);
+    }
+  }
+
+  write<T>(work: (store: Store) => T): T {
+    if (this.#readOnly) throw readOnlyError(this.#path);
+    try {
+      const store = this.#connect()!;
+      return store.transactionSync(() => work(store));
+    } catch (error) {
+      throw diskFailure(`write to ${this.#path}`, error);
+    }
+  }
+
+  async close(): Promise<void> {
+    const store = this.#store;
+    this.#closed = true;
+    this.#store = undefined;
+    await store?.close();
+  }
+
+  /** A reader opens it as a writer does, because all users in a process share the mode of the first. */
+  #connect(): Store | undefined {
+    if (this.#closed) throw new MillraceError('usage', `Cannot use ${this.#path}: it has been closed.`);
+    if (this.#store || (this.#readOnly && !exists(this.#path))) return this.#store;
+    accessSync(join(this.#path, 'data.mdb'), constants.R_OK | constants.W_OK);
+    const store = openStore(this.#path);
+    const version = store.getBinary(FORMAT_KEY)?.[0];
+    if (version === FORMAT_VERSION) return (this.#store = store);
+    void store.close();
+    const fault =
+      version === undefined
+        ? 'it is damaged. Restore it from a backup.'
+        : `it has format ${version}, from a newer Millrace. Upgrade Millrace.`;
+    throw new MillraceError('storage', `Cannot open ${this.#path}: ${fault}`);
+  }
+}

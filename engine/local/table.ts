@@ -1,0 +1,75 @@
+import type { Item, ItemKey, Table } from '../storage/ports.ts';
+import { type Database, KEY_KINDS, keyPrefix, type Store } from './database.ts';
+
+/** A listing reads a page at a time, so that no transaction stays open while its caller waits. */
+const PAGE_ITEMS = 64;
+const NO_TAG = 0xffff;
+
+export class LmdbTable implements Table {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  async get(key: ItemKey): Promise<Item | undefined> {
+    return this.#database.read((store) => itemAt(store, key));
+  }
+
+  async put(key: ItemKey, value: Uint8Array): Promise<void> {
+    this.#database.write((store) => store.putSync(encodeKey(key), encodeItem({ value })));
+  }
+
+  async swap(key: ItemKey, item: Required<Item>, expected: string | undefined): Promise<boolean> {
+    return this.#database.write((store) => {
+      const current = itemAt(store, key);
+      const matches = expected === undefined ? current === undefined : current?.tag === expected;
+      if (matches) store.putSync(encodeKey(key), encodeItem(item));
+      return matches;
+    });
+  }
+
+  async delete(keys: readonly ItemKey[]): Promise<void> {
+    if (keys.length === 0) return;
+    this.#database.write((store) => {
+      for (const key of keys) store.removeSync(encodeKey(key));
+    });
+  }
+
+  async *list(space: string): AsyncGenerator<{ name: string; value: Uint8Array }> {
+    const prefix = keyPrefix(KEY_KINDS.item, space);
+    // UTF-8 has no byte 0xff.
+    const end = Buffer.concat([prefix, Buffer.of(0xff)]);
+    const pageFrom = (name: string) =>
+      this.#database.read((store) =>
+        Array.from(store.getRange({ start: encodeKey({ space, name }), end, limit: PAGE_ITEMS }), (entry) => ({
+          name: entry.key.toString('utf8', prefix.length),
+          value: decodeItem(Buffer.from(entry.value)).value,
+        })),
+      ) ?? [];
+    for (let page = pageFrom(''); page.length > 0; page = pageFrom(`${page.at(-1)!.name}\0`)) yield* page;
+  }
+}
+
+function encodeKey({ space, name }: ItemKey): Buffer {
+  return Buffer.concat([keyPrefix(KEY_KINDS.item, space), Buffer.from(name)]);
+}
+
+function itemAt(store: Store, key: ItemKey): Item | undefined {
+  const bytes = store.getBinary(encodeKey(key));
+  return bytes && decodeItem(bytes);
+}
+
+/** The tag's length in two bytes, the tag, then the value. */
+function encodeItem({ value, tag }: Item): Buffer {
+  const tagBytes = Buffer.from(tag ?? '');
+  const bytes = Buffer.concat([Buffer.alloc(2), tagBytes, value]);
+  bytes.writeUInt16BE(tag === undefined ? NO_TAG : tagBytes.length);
+  return bytes;
+}
+
+function decodeItem(bytes: Buffer): Item {
+  const tagLength = bytes.readUInt16BE();
+  if (tagLength === NO_TAG) return { value: bytes.subarray(2) };
+  return { value: bytes.subarray(2 + tagLength), tag: bytes.toString('utf8', 2, 2 + tagLength) };
+}
