@@ -1,11 +1,13 @@
 // The LMDB database that holds one pipeline's table and queues.
-import { accessSync, constants, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { rename, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
 import { open, type RootDatabase } from 'lmdb';
 import { MillraceError } from '../errors.ts';
 import { encodeName } from '../storage/names.ts';
-import { diskFailure, readOnlyError } from './disk-errors.ts';
+import { isCutShort } from './cut-short.ts';
+import { DAMAGED, diskFailure, readOnlyError } from './disk-errors.ts';
 import { discard, makeFolder, syncFile, syncFolder, temporaryIn } from './durable-files.ts';
 
 export type Store = RootDatabase<Buffer, Buffer>;
@@ -37,6 +39,7 @@ function openStore(path: string): Store {
     // A commit is on the disk when it returns. Writes go through the file and not the map, so a full disk is an error.
     overlappingSync: false,
     useWritemap: false,
+    eventTurnBatching: false,
     // Only address space, and it grows when needed. Windows would give the file this size.
     ...(process.platform !== 'win32' && { mapSize: 1024 ** 3 }),
   });
@@ -116,6 +119,20 @@ export class Database {
     }
   }
 
+  /**
+   * The one write that tasks make. A worker that is stopped inside a synchronous transaction keeps the write lock for
+   * ever, so a worker leaves the whole transaction to LMDB's own thread.
+   */
+  async put(key: Buffer, value: Buffer): Promise<void> {
+    if (isMainThread || this.#readOnly) return this.write((store) => store.putSync(key, value));
+    try {
+      await this.#connect()!.put(key, value);
+    } catch (error) {
+      const { commitError } = error as { commitError?: Promise<never> };
+      throw diskFailure(`write to ${this.#path}`, (await commitError?.catch((cause: unknown) => cause)) ?? error);
+    }
+  }
+
   async close(): Promise<void> {
     const store = this.#store;
     this.#closed = true;
@@ -127,15 +144,15 @@ export class Database {
   #connect(): Store | undefined {
     if (this.#closed) throw new MillraceError('usage', `Cannot use ${this.#path}: it has been closed.`);
     if (this.#store || (this.#readOnly && !exists(this.#path))) return this.#store;
-    accessSync(join(this.#path, 'data.mdb'), constants.R_OK | constants.W_OK);
+    if (isCutShort(join(this.#path, 'data.mdb'))) throw this.#unusable(DAMAGED);
     const store = openStore(this.#path);
     const version = store.getBinary(FORMAT_KEY)?.[0];
     if (version === FORMAT_VERSION) return (this.#store = store);
     void store.close();
-    const fault =
-      version === undefined
-        ? 'it is damaged. Restore it from a backup.'
-        : `it has format ${version}, from a newer Millrace. Upgrade Millrace.`;
-    throw new MillraceError('storage', `Cannot open ${this.#path}: ${fault}`);
+    throw this.#unusable(version === undefined ? DAMAGED : `it has the newer format ${version}. Upgrade Millrace.`);
+  }
+
+  #unusable(fault: string): MillraceError {
+    return new MillraceError('storage', `Cannot open ${this.#path}: ${fault}`);
   }
 }

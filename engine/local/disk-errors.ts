@@ -2,6 +2,8 @@ import { constants } from 'node:os';
 import { MillraceError, messageOf } from '../errors.ts';
 import { ObjectGoneError } from '../storage/ports.ts';
 
+export const DAMAGED = 'it is damaged. Restore it from a backup.';
+
 const LMDB_CODES = new Map([
   [-30792, 'MDB_MAP_FULL'],
   [-30793, 'MDB_INVALID'],
@@ -62,7 +64,7 @@ function explain(error: unknown): string {
     case 'MDB_VERSION_MISMATCH':
     case 'MDB_CORRUPTED':
     case 'MDB_PAGE_NOTFOUND':
-      return 'it is damaged. Restore it from a backup.';
+      return DAMAGED;
     default:
       return `${messageOf(error)}. Check the path and the disk.`;
   }

@@ -21,11 +21,14 @@ export interface LocalPorts extends Ports {
    * Clears up after a run that died: the messages it had received become visible, and its half-written files go.
    * Only the holder of the data directory's lock may call it, before it receives anything.
    */
-  recover(): Promise<void>;
-  close(): Promise<void>;
+  recover: () => Promise<void>;
+  close: () => Promise<void>;
 }
 
-/** The ports on one machine. Any number of threads and processes may each open their own at the same time. */
+/**
+ * The ports on one machine. Any number of threads and processes may each open their own at the same time.
+ * A worker thread that may be terminated must not swap, delete items or change a queue: see `Database.put`.
+ */
 export async function openLocalPorts(options: LocalPortsOptions): Promise<LocalPorts> {
   const { dataDir, pipeline, log, readOnly = false } = options;
   const root = pipelineFolder(dataDir, pipeline);

@@ -17,7 +17,7 @@ export class LmdbTable implements Table {
   }
 
   async put(key: ItemKey, value: Uint8Array): Promise<void> {
-    this.#database.write((store) => store.putSync(encodeKey(key), encodeItem({ value })));
+    await this.#database.put(encodeKey(key), encodeItem({ value }));
   }
 
   async swap(key: ItemKey, item: Required<Item>, expected: string | undefined): Promise<boolean> {

@@ -8,5 +8,5 @@ export async function localPorts(options: Partial<LocalPortsOptions> = {}) {
   const log = { info() {}, warn() {}, error() {} };
   const ports = await openLocalPorts({ pipeline: 'test', log, ...options, dataDir });
   onTestFinished(() => ports.close());
-  return { ...ports, dataDir };
+  return { ...ports, dataDir, queue: (sourceId: string) => ports.queue(sourceId) };
 }

@@ -3,6 +3,7 @@ import type { Ports } from '../../engine/storage/ports.ts';
 import { systemClock } from '../../engine/system.ts';
 import { memoryPorts } from '../../engine/testing/memory-ports.ts';
 import { type Emulators, startEmulators } from '../support/emulators.ts';
+import { bytes, readText } from './helpers.ts';
 import { localPorts } from './local.ts';
 import { objectsContract } from './objects.ts';
 import { queueContract } from './queue.ts';
@@ -50,4 +51,17 @@ describe.each(Object.entries(sets))('the %s ports', (_, open) => {
 
 describe('s3:// paths on the local ports', () => {
   objectsContract(async () => [(await localPorts()).objects, `s3://${await emulators.createBucket()}/`]);
+
+  it('copies between files and S3, and deletes from both in one call', async () => {
+    const { objects, storageRoot } = await localPorts();
+    const [file, url, back] = [`${storageRoot}a`, `s3://${await emulators.createBucket()}/a`, `${storageRoot}b`];
+    const text = 'line\n'.repeat(100_000);
+    await objects.put(file, bytes(text));
+    await objects.copy(file, url);
+    await objects.copy(url, back);
+    await objects.delete([file, url]);
+    await expect(objects.copy(url, back)).rejects.toMatchObject({ path: url, reason: 'missing' });
+    await expect(objects.copy(file, url)).rejects.toMatchObject({ path: file, reason: 'missing' });
+    expect(await readText(objects, back)).toBe(text);
+  });
 });
