@@ -10,6 +10,7 @@ import java.util.Map;
 import millrace.IndexedInput;
 import millrace.ManualStreaming;
 import millrace.ManualStreaming.Timing;
+import millrace.benchmark.Workloads.Workload;
 import org.apache.spark.api.java.JavaSparkContext;
 
 /**
@@ -33,7 +34,7 @@ public final class Benchmark {
 
   public static void main(String[] args) throws Exception {
     if (args.length < 3 || args.length > 4 || !Workloads.ALL.containsKey(args[0])) {
-      System.err.println("Usage: Benchmark " + String.join("|", Workloads.ALL.keySet()) + " INPUT_DIR WORK_DIR [WARM_UPS]");
+      System.err.println("Usage: Benchmark WORKLOAD INPUT_DIR WORK_DIR [WARM_UPS], for " + Workloads.ALL.keySet());
       System.exit(2);
     }
     var workload = Workloads.ALL.get(args[0]);
@@ -56,7 +57,7 @@ public final class Benchmark {
     }
   }
 
-  private static Map<String, Object> run(JavaSparkContext spark, Workloads.Workload workload, Path inputDir, Path workDir)
+  private static Map<String, Object> run(JavaSparkContext spark, Workload workload, Path inputDir, Path workDir)
       throws IOException, InterruptedException {
     List<String> files = batchFiles(inputDir);
     Workloads.result = null;

@@ -93,13 +93,16 @@ final class Workloads {
 
   /** The limit of -1 keeps empty words at the end of a line, as JavaScript's split does. */
   private static JavaPairDStream<String, Long> words(JavaDStream<String> lines) {
-    return lines.flatMap(line -> Arrays.asList(line.split(" ", -1)).iterator()).mapToPair(word -> new Tuple2<>(word, 1L));
+    return lines
+        .flatMap(line -> Arrays.asList(line.split(" ", -1)).iterator())
+        .mapToPair(word -> new Tuple2<>(word, 1L));
   }
 
   private static JavaPairDStream<String, Long> sumOverWindow(JavaPairDStream<String, Long> counts, int batches) {
     int partitions = counts.context().sparkContext().defaultParallelism();
     return counts.reduceByKeyAndWindow(
-        Long::sum, (a, b) -> a - b, Durations.seconds(batches), Durations.seconds(1), partitions, pair -> pair._2() != 0);
+        Long::sum, (a, b) -> a - b, Durations.seconds(batches), Durations.seconds(1), partitions,
+        pair -> pair._2() != 0);
   }
 
   private static void checkpoint(JavaStreamingContext ssc, Path workDir) {

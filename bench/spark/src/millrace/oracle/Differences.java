@@ -32,7 +32,7 @@ record Differences(boolean bridged) {
     });
   }
 
-  /** Spark's inverse windows take in the batches of a gap. A plain window drops those first, and the inverse tumbles. */
+  /** Spark's inverse windows take in the batches of a gap. A plain window drops them, then the inverse tumbles. */
   JavaDStream<Object> withoutGaps(JavaDStream<Object> parent, Step step, InverseWindow inverse) {
     var length = new Duration(step.window());
     var slide = step.slide() == null ? parent.dstream().slideDuration() : new Duration(step.slide());

@@ -21,10 +21,11 @@ public final class Oracle {
     var json = new ObjectMapper().disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES);
     var pipelines = List.of(json.readValue(System.in, Pipeline[].class));
     var workDir = Path.of(args[0]);
-    // With a handful of records per task, compression and a file per reducer are most of the cost.
+    // With a handful of records per task, compression, large buffers and a file per reducer are all cost.
     var conf = ManualStreaming.localConf(workDir)
         .set("spark.shuffle.compress", "false")
         .set("spark.broadcast.compress", "false")
+        .set("spark.broadcast.blockSize", "64k")
         .set("spark.shuffle.sort.bypassMergeThreshold", "0");
     var answers = new ArrayList<List<Batch>>();
     try (var spark = new JavaSparkContext(conf)) {

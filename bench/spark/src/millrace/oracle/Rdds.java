@@ -34,7 +34,7 @@ final class Rdds {
       case "glom" -> rdd.glom().map(Values.converter());
       case "mapPartitions" -> rdd.mapPartitionsWithIndex(Functions.partitionMapper(step), false);
       case "repartition" -> rdd.repartition(n);
-      case "union" -> untyped(rdd).union(other);
+      case "union" -> rdd.union(other);
       case "distinct" -> rdd.distinct(n);
       case "sortBy" -> rdd.sortBy(Functions.mapper(step, time), !step.descending(), n);
       case "getNumPartitions" -> {
@@ -61,20 +61,16 @@ final class Rdds {
     };
   }
 
-  /** A union takes its element class from the left side, and pairs may meet other records there. */
-  static JavaRDD<Object> untyped(JavaRDD<Object> rdd) {
-    return rdd.rdd().retag(Object.class).toJavaRDD();
-  }
-
-  // These two are casts and not maps, so that Spark keeps what it knows of the partitioning.
+  /** A cast and not a map, so that Spark keeps what it knows of the partitioning. */
   @SuppressWarnings({"unchecked", "rawtypes"})
   static JavaPairRDD<Object, Object> pairs(JavaRDD<Object> rdd) {
     return JavaPairRDD.fromJavaRDD((JavaRDD) rdd);
   }
 
+  /** Makes Spark forget that the records are tuples: a later union or reducer may bring others. */
   @SuppressWarnings({"unchecked", "rawtypes"})
-  private static JavaRDD<Object> records(JavaPairRDD<Object, Object> pairs) {
-    return (JavaRDD) pairs.rdd().toJavaRDD();
+  static JavaRDD<Object> records(JavaPairRDD<Object, ?> pairs) {
+    return ((JavaPairRDD) pairs).rdd().retag(Object.class).toJavaRDD();
   }
 
   private static JavaRDD<Object> converted(JavaPairRDD<Object, ?> pairs) {

@@ -53,10 +53,11 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
       case "filter" -> stream.filter(Functions.predicate(step));
       case "glom" -> stream.glom().map(Values.converter());
       // Spark gives the partition's index only to RDDs.
-      case "mapPartitions" -> stream.transform(rdd -> rdd.mapPartitionsWithIndex(Functions.partitionMapper(step), false));
+      case "mapPartitions" ->
+          stream.transform(rdd -> rdd.mapPartitionsWithIndex(Functions.partitionMapper(step), false));
       case "repartition" -> stream.repartition(n);
-      case "union" -> stream.transform(Rdds::untyped).union(other);
-      case "ssc.union" -> ssc.union(parents.stream().map(parent -> parent.transform(Rdds::untyped)).toArray(JavaDStream[]::new));
+      case "union" -> stream.union(other);
+      case "ssc.union" -> ssc.union(parents.toArray(JavaDStream[]::new));
       case "count" -> stream.count().map(Values.converter());
       case "reduce" -> stream.reduce(Functions.reducer(step));
       case "countByValue" -> records(stream.countByValue(n));
@@ -67,7 +68,8 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
         yield stream;
       }
       case "transform" -> stream.transform((rdd, time) -> Rdds.transform(step, List.of(rdd), time, partitions));
-      case "transformWith" -> stream.transformWith(other, (a, b, time) -> Rdds.transform(step, List.of(a, b), time, partitions));
+      case "transformWith" ->
+          stream.transformWith(other, (a, b, time) -> Rdds.transform(step, List.of(a, b), time, partitions));
       case "ssc.transform" ->
           ssc.transform(new ArrayList<>(parents), (rdds, time) -> Rdds.transform(step, rdds, time, partitions));
       case "mapValues" -> records(pairs(stream).mapValues(Functions.mapper(step, 0)));
@@ -83,7 +85,8 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
       case "fullOuterJoin" -> converted(pairs(stream).fullOuterJoin(pairs(other), n));
       case "updateStateByKey" -> updateStateByKey(step, stream, n);
       case "mapWithState" -> mapWithState(step, stream, n);
-      case "stateSnapshots" -> records(((JavaMapWithStateDStream<Object, Object, Object, Object>) stream).stateSnapshots());
+      case "stateSnapshots" ->
+          records(((JavaMapWithStateDStream<Object, Object, Object, Object>) stream).stateSnapshots());
       default -> throw Functions.unknown(step);
     };
   }
@@ -107,7 +110,8 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
   /** The operators that Spark computes with an inverse function. */
   private JavaDStream<Object> inverse(Step step, JavaDStream<Object> stream, Duration length, Duration slide, int n) {
     return switch (step.op()) {
-      case "countByWindow" -> differences.zeroUntilFirstCount(stream.countByWindow(length, slide).map(Values.converter()));
+      case "countByWindow" ->
+          differences.zeroUntilFirstCount(stream.countByWindow(length, slide).map(Values.converter()));
       case "countByValueAndWindow" -> records(stream.countByValueAndWindow(length, slide, n));
       case "inverse.reduceByWindow" -> stream.reduceByWindow(Functions::add, Functions::subtract, length, slide);
       case "inverse.reduceByKeyAndWindow" -> records(pairs(stream).reduceByKeyAndWindow(
@@ -117,7 +121,8 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
     };
   }
 
-  private interface Update extends scala.Function4<Time, Object, Seq<Object>, Option<Object>, Option<Object>>, Serializable {}
+  private interface Update
+      extends scala.Function4<Time, Object, Seq<Object>, Option<Object>, Option<Object>>, Serializable {}
 
   /** Through the Scala API, since the Java one lacks the form that is given the key and the time. */
   private JavaDStream<Object> updateStateByKey(Step step, JavaDStream<Object> stream, int n) {
@@ -150,15 +155,13 @@ record Streams(JavaStreamingContext ssc, Pipeline pipeline, Differences differen
     return Rdds.pairs(ssc.sparkContext().parallelize(Values.allOf(step.records()), 1));
   }
 
-  // These two are casts and not maps, so that Spark keeps what it knows of the partitioning.
   @SuppressWarnings({"unchecked", "rawtypes"})
   private static JavaPairDStream<Object, Object> pairs(JavaDStream<Object> stream) {
     return JavaPairDStream.fromJavaDStream((JavaDStream) stream);
   }
 
-  @SuppressWarnings({"unchecked", "rawtypes"})
-  private static JavaDStream<Object> records(JavaPairDStream<Object, ?> pairs) {
-    return (JavaDStream) pairs.toJavaDStream();
+  private static <V> JavaDStream<Object> records(JavaPairDStream<Object, V> pairs) {
+    return pairs.transform(rdd -> Rdds.records(rdd));
   }
 
   private static JavaDStream<Object> converted(JavaPairDStream<Object, ?> pairs) {
