@@ -43,3 +43,9 @@ export async function* prefetched<T, R>(
     yield [item, await pending.shift()!];
   }
 }
+
+/** As `Promise.all`, but it fails only once all have ended. */
+export async function allEnded<T extends unknown[]>(...work: T): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

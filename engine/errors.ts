@@ -48,16 +48,20 @@ export interface ErrorReport {
   lostSourceId?: string;
 }
 
+/** A callback may throw a message of any length, and the head must stay small. */
+const MAX_REPORT_CHARACTERS = 4000;
+
 export function toReport(error: unknown): ErrorReport {
   let origin = error;
   for (let depth = 0; depth < 10 && origin instanceof Error && origin.cause instanceof Error; depth++) {
     origin = origin.cause;
   }
   return {
-    message: messageOf(error),
+    message: messageOf(error).slice(0, MAX_REPORT_CHARACTERS),
     ...(error instanceof MillraceError && { kind: error.kind }),
     ...(error instanceof InputLostError && { lostSourceId: error.sourceId }),
-    ...(origin instanceof Error && !(origin instanceof MillraceError) && { stack: origin.stack }),
+    ...(origin instanceof Error &&
+      !(origin instanceof MillraceError) && { stack: origin.stack?.slice(0, MAX_REPORT_CHARACTERS) }),
   };
 }
 

@@ -25,9 +25,18 @@ export interface Source<T = unknown, Cursor = unknown, Split = unknown> {
   /** Called after each commit. A failure is only logged. */
   committed?(cursor: Cursor, context: SourceContext): void | Promise<void>;
   /** Feeds the source's queue until `signal` aborts, then flushes. Only sources that need a receiver have it. */
-  receive?(context: ReceiveContext): Promise<void>;
+  receive?: (context: ReceiveContext) => Promise<void>;
   /** Lets go of connections and watchers, in whichever process opened them. */
   close?(): void | Promise<void>;
+}
+
+/** A data set that is not a stream, such as the one `textFile` gives. Compute reads it as one partition. */
+export interface StaticInput<T = unknown> {
+  readonly name: string;
+  readonly needs?: SourceNeeds;
+  /** Changes whenever the records may have, so that a warm function knows when to read them again. */
+  version(ports: Ports): Promise<string>;
+  read(context: ReadContext<T>): Promise<void>;
 }
 
 export interface SourceNeeds {
@@ -78,6 +87,8 @@ export interface CutContext<Cursor> extends SourceContext {
   concurrency: number;
   /** The run stops after an empty cut, so the source should look hard before it gives one. */
   draining: boolean;
+  /** Given when `recutWhenLost` has the batch cut again: the splits of the cut that could not be read. */
+  lostSplits?: unknown[];
   memory(): Promise<SourceMemory>;
   /** Makes bytes durable under the plan, until the batch commits. Put the very object returned into a split. */
   keep(bytes: Uint8Array): BlobRef;
@@ -85,7 +96,7 @@ export interface CutContext<Cursor> extends SourceContext {
 
 export interface Cut<Cursor, Split> {
   cursor: Cursor;
-  /** One partition each. With no input there are none. */
+  /** One partition each. A split of 0 `bytes` has no records, and may never be read. With no input, give none. */
   splits: { split: Split; bytes: number }[];
   /** What the budget left waiting, as far as the source can tell. Absent when nothing was left. */
   backlog?: Backlog;

@@ -69,8 +69,6 @@ function* payloads(bytes: Uint8Array, name: string): Generator<[payload: Buffer,
 export class FrameWriter {
   /** The size of the frames closed so far. */
   bytes = 0;
-  /** The size of all closed frames before compression, which tells how much work they are to read. */
-  rawBytes = 0;
   readonly #compress: boolean;
   #frames: Buffer[] = [];
   #values: unknown[] = [];
@@ -115,7 +113,6 @@ export class FrameWriter {
     const closed = frame(payload, this.#flags, this.#compress);
     this.#frames.push(closed);
     this.bytes += closed.length;
-    this.rawBytes += payload.length;
     this.#limit = Math.min(MAX_FRAME_VALUES, Math.ceil((count * FRAME_BYTES) / payload.length));
     this.#values = [];
     this.#flags = 0;

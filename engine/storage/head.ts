@@ -1,0 +1,55 @@
+/** Reading the head and what hangs from it. Only scheduler/lease.ts writes it. */
+import { type BlobRef, type BlobWriter, describeBlob, readBlob, type Storage } from './blobs.ts';
+import { decodeValue, encodeValue } from './frames.ts';
+import { CONTROL_KEY, HEAD_KEY } from './names.ts';
+import type { Box, Control, Head, Manifest, Publication, Store } from './records.ts';
+import { stringify } from './values.ts';
+
+/** About 2 KB once compressed. The head is written up to four times a batch, and a blob once. */
+const MAX_INLINE_CHARACTERS = 8000;
+
+export interface TaggedHead {
+  head: Head;
+  /** `undefined` before the first write. */
+  tag: string | undefined;
+}
+
+export async function readHead({ table }: Storage): Promise<TaggedHead> {
+  const item = await table.get(HEAD_KEY);
+  if (item) return { head: decodeValue(item.value, "The pipeline's head record") as Head, tag: item.tag };
+  const manifest: Manifest = { shapes: new Map(), sources: new Map(), stores: new Map() };
+  return { head: { epoch: 0, batch: 0, manifest: { value: manifest }, rates: new Map() }, tag: undefined };
+}
+
+export async function readControl({ table }: Storage): Promise<Control> {
+  const item = await table.get(CONTROL_KEY);
+  return item ? (decodeValue(item.value, "The pipeline's control record") as Control) : { paused: false };
+}
+
+/** The box may be stored once `blobs` has been flushed. */
+export function box<T>(value: T, blobs: BlobWriter): Box<T> {
+  return stringify(value).length <= MAX_INLINE_CHARACTERS ? { value } : { ref: blobs.add(encodeValue(value)) };
+}
+
+export async function unbox<T>(storage: Storage, boxed: Box<T>): Promise<T> {
+  if ('value' in boxed) return boxed.value;
+  return decodeValue(await readBlob(storage, boxed.ref), describeBlob(boxed.ref.blob)) as T;
+}
+
+export function boxBlobs(boxed: Box<unknown> | undefined): string[] {
+  return boxed && 'ref' in boxed ? [boxed.ref.blob] : [];
+}
+
+export function storeRefs(store: Store): BlobRef[] {
+  if (store.kind === 'state') return store.shards.flatMap((shard) => shard.segments);
+  return [...store.panes.flatMap((pane) => pane.parts), ...(store.totals?.parts ?? [])];
+}
+
+export function manifestBlobs({ sources, stores }: Manifest): string[] {
+  const refs = [...[...sources.values()].flatMap(({ memory }) => memory), ...[...stores.values()].flatMap(storeRefs)];
+  return refs.map((ref) => ref.blob);
+}
+
+export function stagedBlobs(publications: readonly Publication[]): string[] {
+  return publications.flatMap(({ parts }) => parts.map((part) => ('whole' in part ? part.whole : part.packed.blob)));
+}

@@ -1,0 +1,64 @@
+/** Keys compare by value. The canonical form and the hash decide where state is stored, so they can never change. */
+import { describeType } from './values.ts';
+
+/** Equal keys have ids that a `Map` finds equal. */
+export type KeyId = string | number | boolean | bigint | null | undefined;
+
+export const KEY_GROUPS = 32_768;
+const MAX_KEY_DEPTH = 100;
+
+export function keyId(key: unknown): KeyId {
+  // A leading NUL marks a canonical form, so the rare string that has one is given that form too.
+  if (typeof key === 'string') return key.length > 0 && key.charCodeAt(0) === 0 ? `\0${canonical(key, 0)}` : key;
+  if (typeof key === 'number') return key;
+  const isCompound = typeof key === 'object' ? key !== null : typeof key === 'function' || typeof key === 'symbol';
+  return isCompound ? `\0${canonical(key, 0)}` : (key as KeyId);
+}
+
+function canonical(key: unknown, depth: number): string {
+  if (typeof key === 'string') return JSON.stringify(key);
+  if (typeof key === 'bigint') return `${key}n`;
+  if (typeof key === 'number' || typeof key === 'boolean' || key === null || key === undefined) return String(key);
+  if (depth > MAX_KEY_DEPTH)
+    throw new TypeError(`a key may not contain itself, or be over ${MAX_KEY_DEPTH} levels deep`);
+  if (Array.isArray(key)) return `[${Array.from(key, (item) => canonical(item, depth + 1)).join(',')}]`;
+  if (key instanceof Date) return `D${key.getTime()}`;
+  if (key instanceof Uint8Array) return `B${Buffer.from(key).toString('hex')}`;
+  const prototype: unknown = Object.getPrototypeOf(key);
+  if (prototype !== Object.prototype && prototype !== null) {
+    throw new TypeError(
+      `${describeType(key)} cannot be a key. Use a string, number, boolean, null, bigint, date, array or plain object`,
+    );
+  }
+  const fields = Object.entries(key).sort(([a], [b]) => (a < b ? -1 : 1));
+  return `{${fields.map(([name, value]) => `${JSON.stringify(name)}:${canonical(value, depth + 1)}`).join(',')}}`;
+}
+
+/** 32-bit FNV-1a over UTF-16 code units, then MurmurHash3's finaliser to spread it. */
+export function hashOf(id: KeyId): number {
+  let hash = 0x811c9dc5 | 0;
+  if (typeof id === 'number' && (id | 0) === id) {
+    hash ^= id;
+  } else {
+    const text = typeof id === 'string' ? id : canonical(id, 0);
+    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  }
+  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+/** A partition owns a range of key groups. A key's group is the top 15 bits of its hash. */
+export function partitionOf(id: KeyId, partitions: number): number {
+  return partitions === 1 ? 0 : ((hashOf(id) >>> 17) * partitions) >>> 15;
+}
+
+/** Whether partition `a` of `aCount` and partition `b` of `bCount` may own the same key. */
+export function overlaps(a: number, aCount: number, b: number, bCount: number): boolean {
+  return a * bCount < (b + 1) * aCount && b * aCount < (a + 1) * bCount;
+}
+
+/** V8 makes a slice of 13 or more characters point into its parent, which would keep a whole chunk of input alive. */
+export function detached(text: string): string {
+  return text.length < 13 ? text : ` ${text}`.slice(1);
+}

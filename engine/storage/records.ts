@@ -1,0 +1,175 @@
+/** The schema of every record that the engine stores. Each is written as a frame, which carries the format version. */
+import type { ErrorReport } from '../errors.ts';
+import type { Backlog } from '../sources/source.ts';
+import type { BlobRef } from './blobs.ts';
+
+/** The one mutable record. A batch commits by replacing it. */
+export interface Head {
+  /** Rises with each lease. */
+  epoch: number;
+  /** When the present lease runs out. Absent when nobody holds one. */
+  leasedUntil?: number;
+  /** How many batches have committed. */
+  batch: number;
+  /** The time of the last of them. */
+  time?: number;
+  /** The time of the last that could take input, as batches that catch up on missed times do not. */
+  inputTime?: number;
+  manifest: Box<Manifest>;
+  /** The batch that has been cut and has not committed. */
+  plan?: Box<OpenPlan>;
+  /** Outputs that have committed, and may not have their final names yet. */
+  unpublished?: Box<Publication[]>;
+  rates: Map<string, RateState>;
+  /** Why the last try failed, until a batch commits. */
+  failure?: Failure;
+}
+
+/** A value in the head, or in a blob when it would make every write of the head dear. */
+export type Box<T> = { value: T } | { ref: BlobRef };
+
+export interface Failure {
+  at: number;
+  attempts: number;
+  fingerprint: string;
+  error: ErrorReport;
+}
+
+/** All that is committed, by id. */
+export interface Manifest {
+  batchInterval?: number;
+  firstTime?: number;
+  shapes: Map<string, Shape>;
+  sources: Map<string, SourcePosition>;
+  stores: Map<string, Store>;
+}
+
+/** What new code must agree with before it may read what is stored under an id. */
+export interface Shape {
+  /** The operator, with whatever gives its data meaning. */
+  description: string;
+  /** The nearest operators upstream that store something. */
+  upstream: string[];
+  /** A hash of the callbacks that lead to it, used only to notice that two operators have changed places. */
+  code: string;
+}
+
+export interface SourcePosition {
+  cursor: unknown;
+  memory: Segment[];
+}
+
+export type Store = StateStore | PaneStore;
+
+export interface StateStore {
+  kind: 'state';
+  partitions: number;
+  /** Partitions with no keys have none. */
+  shards: Shard[];
+}
+
+export interface Shard {
+  partition: number;
+  /** The base, then the deltas, oldest first. */
+  segments: Segment[];
+  keys: number;
+  /** When the key that has been idle longest was last seen. */
+  oldest: number;
+}
+
+export interface Segment extends BlobRef {
+  entries: number;
+}
+
+export interface PaneStore {
+  kind: 'panes';
+  /** In order of `first`. */
+  panes: Pane[];
+  /** An inverse window's last result. Its `last` is the time at which that was due. */
+  totals?: Pane;
+}
+
+/** The records of the parent's batches from time `first` to time `last`. */
+export interface Pane {
+  first: number;
+  last: number;
+  /** How many rounds of merging made it. */
+  level: number;
+  partitions: number;
+  /** Partitions with no records have none. */
+  parts: Part[];
+}
+
+export interface Part extends BlobRef {
+  partition: number;
+}
+
+export interface OpenPlan {
+  time: number;
+  takesInput: boolean;
+  inputs: Map<string, PlannedInput>;
+  /** Blobs that the cut wrote. */
+  blobs: string[];
+  /** The work done so far, when the batch outlasts one scheduler invocation. Only code of the same build reads it. */
+  progress?: { fingerprint: string; state: unknown };
+}
+
+export interface PlannedInput {
+  splits: { split: unknown; bytes: number }[];
+  details?: unknown;
+  backlog?: Backlog;
+  /** Where the source stands once the batch commits. */
+  next: SourcePosition;
+}
+
+export interface Publication {
+  folder: string;
+  extension: string;
+  parts: StagedPart[];
+}
+
+/** A small part is a frame in a shared blob. A large one is a blob that holds just the file's bytes. */
+export type StagedPart = { packed: BlobRef } | { whole: string };
+
+export interface RateState {
+  /** Records a second that the next cut may take. */
+  limit: number;
+  bytesPerRecord: number;
+  /** The estimator's memory. */
+  estimate?: { time: number; rate: number; error: number };
+}
+
+/** Written by operators, apart from the head so that they need no lease. */
+export interface Control {
+  paused: boolean;
+}
+
+/** One committed batch, as listeners and `millrace status` see it. Durations are milliseconds. */
+export interface BatchInfo {
+  /** Counts committed batches from 1. */
+  batch: number;
+  time: number;
+  /** How many records the sources gave. */
+  records: number;
+  sources: { id: string; records: number; bytes: number; backlog?: Backlog }[];
+  /** From the batch time to the start of the work. */
+  schedulingDelay: number;
+  /** From the cut to the commit. */
+  processingTime: number;
+  deadLetters: number;
+  /** The stored size of all state and windows. */
+  stateBytes: number;
+  taskCount: number;
+  /** At most 50, with those that were retried first. */
+  tasks: TaskInfo[];
+}
+
+export interface TaskInfo {
+  stages: number[];
+  /** From the first up to, but not including, the second. Absent when the task ran its stages whole. */
+  partitions?: [number, number];
+  duration: number;
+  attempts: number;
+  /** Why the last failed attempt failed. */
+  error?: string;
+}
