@@ -1,0 +1,100 @@
+import { getHeapStatistics } from 'node:v8';
+import { MillraceError, toReport, usageError } from '../errors.ts';
+import { type BatchPlan, planBatch } from '../plan/batch-plan.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import { DEAD_LETTERS, type Reply, type Results, type Task } from '../plan/task.ts';
+import { jsonLinesFormat } from '../sinks/lines.ts';
+import { deleteBlobs } from '../storage/blobs.ts';
+import { openEnvelope, sealEnvelope } from '../storage/envelope.ts';
+import type { Invoker, Ports } from '../storage/ports.ts';
+import { WarmCache } from '../storage/warm-cache.ts';
+import { runForeachRdd } from './foreach-rdd.ts';
+import { type Host, Job } from './job.ts';
+import { RecordErrors } from './record-errors.ts';
+import { runStage } from './run-stage.ts';
+import { StagedFile } from './staged-file.ts';
+
+export interface ComputeOptions {
+  /** The most that warm state and panes may take. By default, a third of the heap. */
+  cacheBytes?: number;
+  spillBytes?: number;
+}
+
+/** The compute function: runs the tasks of one pipeline. Nothing it remembers is needed for a right answer. */
+export class Compute {
+  readonly host: Host;
+  readonly #pipeline: Pipeline;
+
+  constructor(pipeline: Pipeline, ports: Ports, options: ComputeOptions = {}) {
+    const { cacheBytes = getHeapStatistics().heap_size_limit / 3, spillBytes = 32 * 1024 * 1024 } = options;
+    this.#pipeline = pipeline;
+    this.host = { ports, cache: new WarmCache(cacheBytes), spillBytes };
+  }
+
+  /** Answers an `Invoker`'s request. A task's failure is a reply like any other. */
+  async handle(request: string): Promise<string> {
+    const { ports } = this.host;
+    const envelope = await openEnvelope<Task>(ports, request);
+    const body: Reply = await this.#run(envelope.body).then(
+      (results) => ({ results }),
+      (error: unknown) => ({ error: toReport(error) }),
+    );
+    return (await sealEnvelope(ports, { ...envelope, body })).text;
+  }
+
+  async #run(task: Task): Promise<Results> {
+    const { host } = this;
+    const plan = this.#plan(task);
+    const job = new Job({ host, batch: task.batch, time: task.facts.time }, plan);
+    job.received = task.shuffles;
+    const isLast = task.work.at(-1)!.stage === plan.roots.length - 1;
+    if (!isLast) job.inlineBytes = task.inlineBytes;
+
+    const deadLetters = new StagedFile(job, jsonLinesFormat);
+    if (this.#pipeline.onRecordError === 'dead-letter') {
+      job.errors = new RecordErrors(job.time, (letter) => {
+        deadLetters.write(letter);
+        job.results.deadLetters++;
+      });
+    }
+
+    try {
+      for (const { stage, from, to } of task.work) {
+        const root = plan.roots[stage]!;
+        if (root.kind === 'action') await runForeachRdd(job, this.#pipeline, plan, root, task.panes);
+        else await runStage(job, root, from, to);
+      }
+      const part = await deadLetters.end('onRecordError');
+      if (part) job.results.files.push({ output: DEAD_LETTERS, partition: task.work[0]!.from, part });
+      await job.finish();
+    } catch (error) {
+      // Nobody will hear of these blobs. What cannot be deleted now is left to a later sweep.
+      await Promise.allSettled([...[...job.undo].map((undo) => undo()), deleteBlobs(host.ports, job.blobs.written)]);
+      throw error;
+    }
+    return isLast ? { ...job.results, shuffles: [] } : job.results;
+  }
+
+  #plan(task: Task): BatchPlan {
+    if (task.fingerprint !== this.#pipeline.fingerprint) {
+      throw new MillraceError(
+        'transient',
+        'The scheduler and this compute function hold different versions of the pipeline. During a deploy that passes; ' +
+          'otherwise, make the pipeline file build the same graph each time it is loaded.',
+      );
+    }
+    const plan = planBatch(this.#pipeline, task.facts);
+    if (plan.signature !== task.signature) {
+      throw usageError(
+        `A transform callback described different work for batch ${task.facts.time} on two calls. ` +
+          'Every task calls it again, so it may depend only on its arguments.',
+      );
+    }
+    return plan;
+  }
+}
+
+/** Runs tasks in the caller's own thread. */
+export function inlineInvoker(compute: Compute, concurrency = 1): Invoker {
+  return { concurrency, maxPayloadBytes: 64 * 1024 * 1024, invoke: (request) => compute.handle(request) };
+}

@@ -1,0 +1,57 @@
+import type { BatchPlan } from '../plan/batch-plan.ts';
+import { type RootOf, stored } from '../plan/dataset.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import { storesWithPanes } from '../plan/outcome.ts';
+import { type Scope, withEffects } from '../plan/scope.ts';
+import type { Results } from '../plan/task.ts';
+import { Timeline } from '../plan/timeline.ts';
+import type { Job, Setting } from './job.ts';
+import { operatorError } from './record-errors.ts';
+import { visit } from './run-stage.ts';
+import { received } from './shuffle-read.ts';
+
+/** Lets a program slice the timeline's batches and run actions on them. `started` hears of each action. */
+export function actionScope(setting: Setting, timeline: Timeline, started?: (action: Promise<unknown>) => void): Scope {
+  return {
+    slice: (stream, from, to) => timeline.slice(stream, from, to),
+    runAction(action) {
+      const result = action((dataset, open) => visit(setting, dataset, open));
+      started?.(result);
+      return result;
+    },
+  };
+}
+
+/** Calls a `foreachRDD` callback with its batch. `panes` is what earlier tasks wrote for `remember`. */
+export async function runForeachRdd(
+  job: Job,
+  pipeline: Pipeline,
+  plan: BatchPlan,
+  root: RootOf<'action'>,
+  panes: Results['panes'],
+): Promise<void> {
+  await (pipeline.remember > 0 ? job.blobs.flush() : job.settle());
+
+  const input = root.inputs[0]!;
+  const chunks = Array.from({ length: input.partitions }, (_, i) => received(job, input, i, i + 1));
+  const details = 'details' in input.parent ? input.parent.details : undefined;
+  const dataset = { ...stored(root.label, chunks), details };
+
+  const stores = storesWithPanes(plan, [...panes, ...job.results.panes]);
+  const timeline = new Timeline(pipeline, { ...plan.facts, stores }, { isPast: true });
+  timeline.know(pipeline.outputs[root.output]!.stream, dataset);
+
+  const running = new Set<Promise<unknown>>();
+  const scope = actionScope(job, timeline, (action) => {
+    running.add(action);
+    const forget = () => running.delete(action);
+    action.then(forget, forget);
+  });
+  try {
+    await withEffects(scope, () => root.run(dataset, job.time));
+    // An action that the callback forgot to await is still part of the batch.
+    while (running.size > 0) await Promise.all(running);
+  } catch (error) {
+    throw operatorError(`foreachRDD (batch ${job.time})`, error);
+  }
+}

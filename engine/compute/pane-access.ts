@@ -1,0 +1,87 @@
+import { mapConcurrently } from '../concurrently.ts';
+import type { RootOf } from '../plan/dataset.ts';
+import { partsOf } from '../plan/needs.ts';
+import { describeBlob, readBlob } from '../storage/blobs.ts';
+import { FrameWriter, readFrames } from '../storage/frames.ts';
+import { keyId, partitionOf } from '../storage/keys.ts';
+import type { Pane, Part } from '../storage/records.ts';
+import { copyValue } from '../storage/values.ts';
+import { heapBytes } from '../storage/warm-cache.ts';
+import type { Job } from './job.ts';
+import type { KeyTable, Merger } from './key-table.ts';
+import { naming } from './record-errors.ts';
+
+/** A part as `[key, value, key, value, …]`. It is never handed out, only copied from. */
+interface Decoded {
+  part: Part;
+  pairs: unknown[];
+}
+
+const CONCURRENT_READS = 8;
+
+/** One partition's reads and writes of a reduced window's panes. Those it used are kept warm for the next slide. */
+export class PaneAccess {
+  readonly #job: Job;
+  readonly #root: RootOf<'keyedWindow'>;
+  readonly #partition: number;
+  readonly #cacheKey: string;
+  readonly #known: Decoded[];
+  readonly #worthKeeping: Decoded[] = [];
+
+  constructor(job: Job, root: RootOf<'keyedWindow'>, partition: number) {
+    this.#job = job;
+    this.#root = root;
+    this.#partition = partition;
+    this.#cacheKey = `panes ${partition}/${root.partitions} ${root.id}`;
+    this.#known = (job.host.cache.take(this.#cacheKey) as Decoded[] | undefined) ?? [];
+  }
+
+  /** Merges the panes into the table, in order. With `again`, the next slide is likely to read them too. */
+  async mergeInto(table: KeyTable, panes: readonly Pane[], merger: Merger, { again = false } = {}): Promise<KeyTable> {
+    const wanted = panes.flatMap((pane) =>
+      partsOf(pane, this.#partition, this.#root.partitions).map((part) => ({ pane, part })),
+    );
+    const decoded = await mapConcurrently(wanted, CONCURRENT_READS, ({ pane, part }) => this.#decode(pane, part));
+    for (const { pairs } of decoded) {
+      for (let i = 0; i < pairs.length; i += 2) merger.add(table, pairs[i], copyValue(pairs[i + 1]));
+    }
+    if (again) this.#worthKeeping.push(...decoded);
+    return table;
+  }
+
+  write(slot: number, { keys, values }: Pick<KeyTable, 'keys' | 'values'>, { again = false } = {}): void {
+    if (keys.length === 0) return;
+    const writer = new FrameWriter({ compress: true });
+    const pairs: unknown[] = [];
+    naming(this.#root.label, () => {
+      for (let i = 0; i < keys.length; i++) {
+        writer.addPair(keys[i], values[i]);
+        if (again) pairs.push(keys[i], copyValue(values[i]));
+      }
+    });
+    const part = Object.assign(this.#job.blobs.add(writer.take()), { partition: this.#partition });
+    this.#job.results.panes.push({ id: this.#root.id, slot, part });
+    if (again) this.#worthKeeping.push({ part, pairs });
+  }
+
+  close(): void {
+    // Between slides little is read, and what the last one used is still the best guess.
+    const kept = this.#root.step.fires ? this.#worthKeeping : [...this.#known, ...this.#worthKeeping];
+    const bytes = kept.reduce((sum, { part, pairs }) => sum + heapBytes(pairs.length / 2, part.length), 0);
+    this.#job.cacheOnSuccess(this.#cacheKey, kept, bytes);
+  }
+
+  async #decode(pane: Pane, part: Part): Promise<Decoded> {
+    const index = this.#known.findIndex((known) => known.part.blob === part.blob && known.part.offset === part.offset);
+    if (index >= 0) return this.#known.splice(index, 1)[0]!;
+    const { partitions } = this.#root;
+    const pairs: unknown[] = [];
+    for (const frame of readFrames(await readBlob(this.#job.host.ports, part), describeBlob(part.blob))) {
+      for (let i = 0; i < frame.length; i += 2) {
+        const isOurs = pane.partitions === partitions || partitionOf(keyId(frame[i]), partitions) === this.#partition;
+        if (isOurs) pairs.push(frame[i], frame[i + 1]);
+      }
+    }
+    return { part, pairs };
+  }
+}

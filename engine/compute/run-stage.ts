@@ -1,0 +1,109 @@
+/** Runs stages in this process: a task's, or all those of an action. */
+import { type Consumer, type Dataset, lineageOf, type Root, shuffled, sliceBounds } from '../plan/dataset.ts';
+import { edgesFrom, planStages } from '../plan/stages.ts';
+import type { ReadContext } from '../sources/source.ts';
+import { deleteBlobs, readBlob } from '../storage/blobs.ts';
+import { keyId } from '../storage/keys.ts';
+import { copyPlainParts } from '../storage/values.ts';
+import { fuse, fuseSnapshots } from './fuse.ts';
+import { Job, type LookupTable, type Setting } from './job.ts';
+import { runKeyedWindow } from './keyed-window.ts';
+import { runMapState } from './map-state.ts';
+import { readRecords, runShuffled } from './shuffle-read.ts';
+import { runUpdateState } from './update-state.ts';
+
+type Push = Consumer['push'];
+/** An action is run by its task, not as a stage. */
+type RecordRoot = Exclude<Root, { kind: 'action' }>;
+
+export async function runStage(job: Job, root: RecordRoot, from: number, to: number): Promise<void> {
+  await job.settle();
+  for (const edge of edgesFrom(job.stages, root)) {
+    const step = 'child' in edge && edge.child.kind === 'narrow' ? edge.child.step : undefined;
+    if (step?.op !== 'lookup' || job.tables.has(step.table)) continue;
+    job.tables.set(step.table, await lookupTable(job, step.table, step.label));
+  }
+  for (let partition = from; partition < to; partition++) {
+    const consumer = fuse(root, partition, job);
+    const snapshots = fuseSnapshots(root, partition, job);
+    await produce(job, root, partition, consumer.push, snapshots?.push);
+    job.errors.position = undefined;
+    await consumer.end();
+    await snapshots?.end();
+    await job.pause();
+  }
+}
+
+async function produce(job: Job, root: RecordRoot, partition: number, push: Push, pushSnapshot?: Push): Promise<void> {
+  switch (root.kind) {
+    case 'source': {
+      const read = { id: root.id, records: 0 };
+      job.results.read.push(read);
+      return root.source.read(root.splits[partition]!.split, readContext(job, root.label, push, read));
+    }
+    case 'static':
+      return root.input.read(readContext(job, root.label, push, { id: root.label, records: 0 }));
+    case 'literal': {
+      const slice = root.records.slice(...sliceBounds(root.records.length, partition, root.partitions));
+      return job.each(slice, (record) => push(copyPlainParts(record)));
+    }
+    case 'stored':
+      return readRecords(job, root.chunks[partition]!, push);
+    case 'shuffled':
+      return runShuffled(job, root, partition, push);
+    case 'updateState':
+      return runUpdateState(job, root, partition, push);
+    case 'mapState':
+      return runMapState(job, root, partition, push, pushSnapshot);
+    case 'keyedWindow':
+      return runKeyedWindow(job, root, partition, push);
+  }
+}
+
+function readContext(job: Job, label: string, push: Push, read: { id: string; records: number }): ReadContext<unknown> {
+  const { ports } = job.host;
+  return {
+    sourceId: read.id,
+    ports,
+    emit(record) {
+      read.records++;
+      push(record);
+    },
+    pause: () => job.pause(),
+    locate: (position) => void (job.errors.position = position),
+    reject(record, error) {
+      read.records++;
+      job.errors.fail(label, record, error);
+    },
+    load: (ref) => readBlob(ports, ref),
+  };
+}
+
+/** Computes a data set here and now. Its callbacks' errors reach the caller, whatever `onRecordError` says. */
+export async function visit(setting: Setting, dataset: Dataset, open: (partition: number) => Consumer): Promise<void> {
+  const stages = planStages([{ dataset, terminal: { kind: 'visit', label: 'action', open } }]);
+  const job = new Job(setting, stages);
+  try {
+    for (const root of stages.roots) await runStage(job, root as RecordRoot, 0, root.partitions);
+  } finally {
+    // Only spills were written. If this fails, a later sweep finds them.
+    await deleteBlobs(setting.host.ports, job.blobs.written).catch(() => {});
+  }
+}
+
+const warmTables = new WeakMap<Dataset, { version: string; table: LookupTable }>();
+
+/** Built once in a warm process, and again whenever the files behind it change. */
+async function lookupTable(setting: Setting, dataset: Dataset, label: string): Promise<LookupTable> {
+  const inputs = lineageOf(dataset).flatMap((each) => (each.kind === 'static' ? [each.input] : []));
+  const version = JSON.stringify(await Promise.all(inputs.map((input) => input.version(setting.host.ports))));
+  const warm = warmTables.get(dataset);
+  if (warm?.version === version) return warm.table;
+
+  const table: LookupTable = new Map();
+  const push = (pair: unknown) => void table.set(keyId((pair as unknown[])[0]), (pair as unknown[][])[1]!);
+  const grouped = shuffled('keys', { by: 'group', label, parent: dataset, partitions: 1 });
+  await visit(setting, grouped, () => ({ push, end() {} }));
+  warmTables.set(dataset, { version, table });
+  return table;
+}

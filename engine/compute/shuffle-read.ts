@@ -1,0 +1,114 @@
+/** The reduce side of a shuffle. */
+import type { Chunk, Consumer, Exchange, JoinKind, Root, RootOf } from '../plan/dataset.ts';
+import { bucketsOf, totalLength } from '../plan/needs.ts';
+import { inPartitionOrder, sliceOutput } from '../plan/task.ts';
+import { hashOf, keyId } from '../storage/keys.ts';
+import type { Job } from './job.ts';
+import { KeyTable, Merger } from './key-table.ts';
+import { appendRuns, expandRuns, type Runs } from './runs.ts';
+import { Buckets } from './shuffle-write.ts';
+
+type Push = Consumer['push'];
+
+/** What buckets `from` up to `to` received, in input order. */
+export function received(job: Job, exchange: Exchange, from: number, to: number): Chunk[] {
+  const id = job.stages.exchanges.get(exchange);
+  const outputs = [...job.received, ...job.results.shuffles].filter((output) => output.exchange === id);
+  return inPartitionOrder(outputs).flatMap((output) => sliceOutput(output, from, to)?.data ?? []);
+}
+
+/** For each of the root's inputs, what this partition received. */
+export function inputsOf(job: Job, root: Root, partition: number): Chunk[][] {
+  return root.inputs.map((input) => received(job, input, ...bucketsOf(root, input, partition, partition + 1)));
+}
+
+export async function readRecords(job: Job, chunks: readonly Chunk[], push: Push): Promise<void> {
+  for await (const records of job.frames(chunks)) for (let i = 0; i < records.length; i++) push(records[i]);
+}
+
+export async function readCombined(job: Job, chunks: readonly Chunk[], merger: Merger): Promise<KeyTable> {
+  const table = new KeyTable();
+  for await (const pairs of job.frames(chunks)) merger.addPairs(table, pairs);
+  return table;
+}
+
+export async function readGroups(job: Job, chunks: readonly Chunk[]): Promise<KeyTable<Runs>> {
+  const table = new KeyTable<Runs>();
+  for await (const pairs of job.frames(chunks)) {
+    for (let i = 0; i < pairs.length; i += 2) {
+      const id = keyId(pairs[i]);
+      const slot = table.slots.get(id);
+      if (slot === undefined) table.add(id, pairs[i], pairs[i + 1] as Runs);
+      else appendRuns(table.values[slot]!, pairs[i + 1] as Runs);
+    }
+  }
+  return table;
+}
+
+export async function runShuffled(job: Job, root: RootOf<'shuffled'>, partition: number, push: Push): Promise<void> {
+  const inputs = inputsOf(job, root, partition);
+  const { into, label } = root;
+  if (into === 'records') return readRecords(job, inputs.flat(), push);
+
+  for (const [left = [], right = []] of await splitToFit(job, inputs)) {
+    const [exchange] = root.inputs;
+    if (exchange?.by === 'combine') {
+      const { keys, values } = await readCombined(job, left, new Merger(label, exchange.combiner.merge, job.errors));
+      await job.each(keys.keys(), (slot) => push([keys[slot], values[slot]]));
+    } else if (into === 'keys') {
+      const { keys, values } = await readGroups(job, left);
+      await job.each(keys.keys(), (slot) => push([keys[slot], expandRuns(values[slot])]));
+    } else {
+      await job.each(joined(into, await readGroups(job, left), await readGroups(job, right)), push);
+    }
+  }
+}
+
+function* joined(kind: JoinKind, left: KeyTable<Runs>, right: KeyTable<Runs>): Generator {
+  for (const [id, slot] of left.slots) {
+    const match = right.slots.get(id);
+    yield* joinKey(kind, left.keys[slot], left.values[slot], match === undefined ? undefined : right.values[match]);
+  }
+  for (const [id, slot] of right.slots) {
+    if (!left.slots.has(id)) yield* joinKey(kind, right.keys[slot], undefined, right.values[slot]);
+  }
+}
+
+function* joinKey(kind: JoinKind, key: unknown, leftRuns: Runs | undefined, rightRuns: Runs | undefined): Generator {
+  const lefts = expandRuns(leftRuns);
+  const rights = expandRuns(rightRuns);
+  if (kind === 'cogroup') {
+    yield [key, [lefts, rights]];
+    return;
+  }
+  if (!leftRuns && (kind === 'rightOuterJoin' || kind === 'fullOuterJoin')) lefts.push(undefined);
+  if (!rightRuns && (kind === 'leftOuterJoin' || kind === 'fullOuterJoin')) rights.push(undefined);
+  for (const left of lefts) for (const right of rights) yield [key, [left, right]];
+}
+
+/** Splits keyed inputs that are too large for memory into slices that share no key, in one pass. */
+async function splitToFit(job: Job, inputs: Chunk[][]): Promise<Chunk[][][]> {
+  const bytes = totalLength(inputs.flat());
+  if (bytes <= job.host.spillBytes) return [inputs];
+
+  const count = Math.ceil((2 * bytes) / job.host.spillBytes);
+  const slices = Array.from({ length: count }, () => inputs.map((): Chunk[] => []));
+  for (const [side, chunks] of inputs.entries()) {
+    const buckets = new Buckets(count);
+    const spill = () => {
+      for (const [slice, piece] of buckets.take().entries()) {
+        if (piece.length > 0) slices[slice]![side]!.push(job.blobs.add(piece, { scratch: true }));
+      }
+    };
+    for await (const pairs of job.frames(chunks)) {
+      for (let i = 0; i < pairs.length; i += 2) {
+        // The top bits of the hash chose this partition, so only the low ones tell its keys apart.
+        buckets.writers[(hashOf(keyId(pairs[i])) & 0x1ffff) % count]!.addPair(pairs[i], pairs[i + 1]);
+      }
+      if (buckets.isFull) spill();
+    }
+    spill();
+  }
+  await job.blobs.flush();
+  return slices;
+}

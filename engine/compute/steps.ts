@@ -1,0 +1,158 @@
+/**
+ * Narrow operators, as closures that push to the next. Only the user's callback is inside each `try`, so an error
+ * from further down is never laid at this operator's door.
+ */
+import type { Callback, Consumer, Step } from '../plan/dataset.ts';
+import { keyId } from '../storage/keys.ts';
+import { copyValue } from '../storage/values.ts';
+import type { Job, LookupTable } from './job.ts';
+import { naming, operatorError, type RecordErrors, refusePromise } from './record-errors.ts';
+
+type Push = Consumer['push'];
+
+export function openStep(step: Step, next: Consumer, partition: number, job: Job): Consumer {
+  const { label } = step;
+  const { errors } = job;
+  const end = () => next.end();
+  switch (step.op) {
+    case 'map':
+      return { push: map(label, step.fn, next.push, errors), end };
+    case 'flatMap':
+      return { push: flatMap(label, step.fn, next.push, errors), end };
+    case 'filter':
+      return { push: filter(label, step.fn, next.push, errors), end };
+    case 'mapValues':
+    case 'flatMapValues':
+      return { push: onValues(label, step.fn, step.op === 'mapValues' ? map : flatMap, next.push, errors), end };
+    case 'lookup':
+      return { push: lookup(label, job.tables.get(step.table)!, step.keepUnmatched, next.push, errors), end };
+    case 'mapPartitions':
+      return mapPartitions(label, (records) => step.fn(records, partition), next, job);
+    case 'count':
+      return count(next);
+    case 'orElse':
+      return orElse(step.value, next);
+  }
+}
+
+function map(label: string, fn: Callback, next: Push, errors: RecordErrors): Push {
+  return (record) => {
+    let result;
+    try {
+      result = fn(record);
+    } catch (error) {
+      return errors.fail(label, record, error);
+    }
+    refusePromise(label, result);
+    next(result);
+  };
+}
+
+function flatMap(label: string, fn: Callback, next: Push, errors: RecordErrors): Push {
+  return (record) => {
+    let results;
+    try {
+      const result = fn(record);
+      results = Array.isArray(result) ? result : [...iterable(label, result)];
+    } catch (error) {
+      return errors.fail(label, record, error);
+    }
+    for (let i = 0; i < results.length; i++) next(results[i]);
+  };
+}
+
+function iterable(label: string, result: unknown): Iterable<unknown> {
+  refusePromise(label, result);
+  const candidate = result as Iterable<unknown> | undefined;
+  if (typeof candidate?.[Symbol.iterator] === 'function') return candidate;
+  throw new TypeError(
+    `the callback returned ${result === null ? 'null' : typeof result}, not an array or other iterable`,
+  );
+}
+
+function filter(label: string, fn: Callback, next: Push, errors: RecordErrors): Push {
+  return (record) => {
+    let keep;
+    try {
+      keep = fn(record);
+    } catch (error) {
+      return errors.fail(label, record, error);
+    }
+    if (!keep) return;
+    refusePromise(label, keep);
+    next(record);
+  };
+}
+
+function onValues(label: string, fn: Callback, operator: typeof map, next: Push, errors: RecordErrors): Push {
+  let key: unknown;
+  const onPair = (pair: unknown) => fn((pair as unknown[])[1]);
+  const apply = operator(label, onPair, (value) => next([key, value]), errors);
+  return (record) => {
+    if (!errors.isPair(label, record)) return;
+    key = record[0];
+    apply(record);
+  };
+}
+
+function lookup(label: string, table: LookupTable, keepUnmatched: boolean, next: Push, errors: RecordErrors): Push {
+  return (record) => {
+    if (!errors.isPair(label, record)) return;
+    let matches;
+    try {
+      matches = table.get(keyId(record[0]));
+    } catch (error) {
+      return errors.fail(label, record, error);
+    }
+    if (matches) for (const match of matches) next([record[0], [record[1], copyValue(match)]]);
+    else if (keepUnmatched) next([record[0], [record[1], undefined]]);
+  };
+}
+
+/** The callback pulls, and records are pushed, so the partition is gathered first. */
+function mapPartitions(label: string, fn: (records: unknown[]) => unknown, next: Consumer, job: Job): Consumer {
+  const records: unknown[] = [];
+  return {
+    push: (record) => void records.push(record),
+    async end() {
+      const results = naming(label, () => iterable(label, fn(records)));
+      await job.each(Array.isArray(results) ? results : namingErrors(label, results), next.push);
+      await next.end();
+    },
+  };
+}
+
+function* namingErrors(label: string, results: Iterable<unknown>): Generator {
+  try {
+    yield* results;
+  } catch (error) {
+    throw operatorError(label, error);
+  }
+}
+
+function count(next: Consumer): Consumer {
+  let records = 0;
+  return {
+    push() {
+      records++;
+    },
+    end() {
+      if (records > 0) next.push([null, records]);
+      return next.end();
+    },
+  };
+}
+
+function orElse(value: unknown, next: Consumer): Consumer {
+  let isEmpty = true;
+  return {
+    push(record) {
+      isEmpty = false;
+      next.push(record);
+    },
+    end() {
+      if (isEmpty) next.push(value);
+      return next.end();
+    },
+  };
+}

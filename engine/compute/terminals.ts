@@ -1,0 +1,87 @@
+/** Where one partition's records leave a stage. */
+import type { Callback, Consumer, Terminal } from '../plan/dataset.ts';
+import { show } from '../sinks/show.ts';
+import { FrameWriter } from '../storage/frames.ts';
+import type { Job } from './job.ts';
+import { operatorError } from './record-errors.ts';
+import { openExchange } from './shuffle-write.ts';
+import { StagedFile } from './staged-file.ts';
+
+const MAX_PANE_PART_BYTES = 8 * 1024 * 1024;
+
+type TerminalOf<Kind> = Extract<Terminal, { kind: Kind }>;
+
+/** These neither keep a record nor change it, so they need no copy of their own. */
+export function onlyReads({ kind }: Terminal): boolean {
+  return kind === 'print' || kind === 'files';
+}
+
+export function openTerminal(terminal: Terminal, partition: number, job: Job): Consumer {
+  switch (terminal.kind) {
+    case 'exchange':
+      return openExchange(terminal.exchange, partition, job);
+    case 'pane':
+      return openPane(terminal, partition, job);
+    case 'print':
+      return openPrint(terminal, partition, job);
+    case 'files':
+      return openFile(terminal, partition, job);
+    case 'foreachPartition':
+      return openEffect(terminal.fn, partition, job);
+    case 'visit':
+      return terminal.open(partition);
+  }
+}
+
+function openPane({ id, label }: TerminalOf<'pane'>, partition: number, job: Job): Consumer {
+  const writer = new FrameWriter({ compress: true });
+  const store = () => {
+    const bytes = writer.take();
+    if (bytes.length === 0) return;
+    job.results.panes.push({ id, slot: 0, part: Object.assign(job.blobs.add(bytes), { partition }) });
+  };
+  return {
+    push: job.errors.guard(label, (record) => {
+      writer.add(record);
+      if (writer.bytes >= MAX_PANE_PART_BYTES) store();
+    }),
+    end: store,
+  };
+}
+
+function openPrint({ label, output, limit }: TerminalOf<'print'>, partition: number, job: Job): Consumer {
+  const lines: string[] = [];
+  const add = job.errors.guard(label, (record) => lines.push(show(record)));
+  return {
+    push(record) {
+      // One more than the limit tells whether to end with an ellipsis.
+      if (lines.length <= limit) add(record);
+    },
+    end: () => void job.results.printed.push({ output, partition, lines }),
+  };
+}
+
+function openFile({ label, output, format }: TerminalOf<'files'>, partition: number, job: Job): Consumer {
+  const file = new StagedFile(job, format);
+  return {
+    push: job.errors.guard(label, (record) => file.write(record)),
+    async end() {
+      const part = await file.end(label);
+      if (part) job.results.files.push({ output, partition, part });
+    },
+  };
+}
+
+function openEffect(fn: Callback, partition: number, { time }: Job): Consumer {
+  const records: unknown[] = [];
+  return {
+    push: (record) => void records.push(record),
+    async end() {
+      try {
+        await fn(records, { time, partition });
+      } catch (error) {
+        throw operatorError(`foreachPartition (batch ${time}, partition ${partition})`, error);
+      }
+    },
+  };
+}

@@ -1,0 +1,51 @@
+import type { Consumer, RootOf } from '../plan/dataset.ts';
+import { keyId } from '../storage/keys.ts';
+import { copyValue } from '../storage/values.ts';
+import type { Job } from './job.ts';
+import { loadState, saveState } from './keyed-state.ts';
+import { refusePromise } from './record-errors.ts';
+import { expandRuns, type Runs } from './runs.ts';
+import { inputsOf, readGroups } from './shuffle-read.ts';
+
+/** `updateStateByKey`: one call for every key that has state or new values. Only states that change are written. */
+export async function runUpdateState(
+  job: Job,
+  root: RootOf<'updateState'>,
+  partition: number,
+  push: Consumer['push'],
+): Promise<void> {
+  const { errors, time } = job;
+  const { label, spec } = root;
+  const [input = [], initial] = inputsOf(job, root, partition);
+  const log = await loadState(job, root, partition, initial);
+  const groups = await readGroups(job, input);
+  const pending: (Runs | undefined)[] = groups.values;
+
+  /** Emits the key's next state, and returns a copy for the log that nobody else can change. */
+  const advance = (key: unknown, runs: Runs | undefined, state: unknown): unknown => {
+    let next, kept;
+    try {
+      // A call that is dead-lettered must leave the state as it was.
+      next = spec.fn(expandRuns(runs), errors.goesOn ? copyValue(state) : state, { key: copyValue(key), time });
+      refusePromise(label, next);
+      kept = copyValue(next);
+    } catch (error) {
+      errors.fail(label, [key, expandRuns(runs)], error);
+      [next, kept] = [copyValue(state), state];
+    }
+    if (next !== undefined) push([copyValue(key), next]);
+    return kept;
+  };
+
+  await job.each(log.live(), (entry) => {
+    const slot = groups.slots.get(keyId(entry.key));
+    const next = advance(entry.key, slot === undefined ? undefined : pending[slot], entry.value);
+    if (slot !== undefined) pending[slot] = undefined;
+    if (!Object.is(next, entry.value)) log.update(entry, next, time);
+  });
+  await job.each(pending.keys(), (slot) => {
+    const next = pending[slot] && advance(groups.keys[slot], pending[slot], undefined);
+    if (next !== undefined) log.set(groups.keys[slot], next, time);
+  });
+  saveState(job, root, partition, log);
+}

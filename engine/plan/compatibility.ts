@@ -1,0 +1,47 @@
+/** Decides whether new code may read what old code stored. */
+import type { Manifest, Shape } from '../storage/records.ts';
+import type { Pipeline } from './graph.ts';
+
+/** What `millrace state drop` takes to accept a new batch interval. */
+export const INTERVAL_ID = 'batch-interval';
+
+const shellWord = (text: string) => (/^[\w.-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`);
+const drop = (id: string) => `\`millrace state drop FILE --id ${shellWord(id)}\``;
+const claim = (id: string) => `{ id: ${JSON.stringify(id)} }`;
+
+/** A sentence or two for each change that would orphan or misread stored data. */
+export function conflictsWith(pipeline: Pipeline, stored: Manifest): string[] {
+  const conflicts = [...stored.shapes].flatMap(([id, was]) => conflictOver(id, was, pipeline, stored) ?? []);
+  if (stored.batchInterval !== undefined && stored.batchInterval !== pipeline.batchInterval) {
+    conflicts.unshift(
+      `The batch interval was ${stored.batchInterval} ms and is now ${pipeline.batchInterval} ms. ` +
+        `Put it back, or accept the change with ${drop(INTERVAL_ID)}, which keeps all state.`,
+    );
+  }
+  return conflicts;
+}
+
+function conflictOver(id: string, was: Shape, pipeline: Pipeline, stored: Manifest): string | undefined {
+  const now = pipeline.shapes.get(id);
+  const named = `"${id}" (${was.description})`;
+  const discard = `discard what it stored with ${drop(id)}.`;
+  if (!now)
+    return `${named} is no longer in the pipeline. If it is still there, give it ${claim(id)}; if not, ${discard}`;
+  if (now.description !== was.description) {
+    return `${named} is now ${now.description}. Put it back (with ${claim(id)} if it has moved), or ${discard}`;
+  }
+  if (pipeline.streams.some((stream) => stream.requestedId === id)) return undefined;
+
+  const remedy = `Give ${claim(id)} to the operator that should keep its data, or ${discard}`;
+  if (now.upstream.join('\0') !== was.upstream.join('\0')) {
+    return `${named} followed ${was.upstream.join(' and ')}, and now follows ${now.upstream.join(' and ')}. ${remedy}`;
+  }
+  // Another operator has this one's old code, or this one has another's, and that other has changed too.
+  const hasMoved = (code: string, here: Map<string, Shape>, there: Map<string, Shape>) =>
+    [...here].some(([other, shape]) => other !== id && shape.code === code && there.get(other)?.code !== code);
+  const isSwapped =
+    hasMoved(was.code, pipeline.shapes, stored.shapes) || hasMoved(now.code, stored.shapes, pipeline.shapes);
+  return now.code !== was.code && isSwapped
+    ? `${named} seems to have changed places with another operator. ${remedy}`
+    : undefined;
+}

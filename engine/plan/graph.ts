@@ -1,0 +1,86 @@
+/** A pipeline as its author declared it, the same at every batch time. */
+import type { FileFormat } from '../sinks/format.ts';
+import type { Source, StaticInput } from '../sources/source.ts';
+import type { Shape } from '../storage/records.ts';
+import type { Callback, Dataset, KeyedWindowSpec, MapStateSpec, UpdateStateSpec } from './dataset.ts';
+import type { StreamingListener } from './listener.ts';
+
+export type StreamSpec =
+  | { kind: 'source'; source: Source }
+  | { kind: 'derived'; derive: (parents: Dataset[], time: number) => Dataset }
+  | { kind: 'window'; length: number }
+  | { kind: 'snapshots' }
+  | KeyedWindowSpec
+  | UpdateStateSpec
+  | MapStateSpec;
+
+export interface StreamNode {
+  /** The method that the user called. */
+  name: string;
+  /** It is due at each multiple of this since the epoch. */
+  slide: number;
+  parents: StreamNode[];
+  spec: StreamSpec;
+  /** The user's own callback, if it has one. */
+  callback?: unknown;
+  requestedId?: string;
+}
+
+export type OutputSpec =
+  | { kind: 'print'; limit: number }
+  | { kind: 'files'; prefix: string; suffix: string | undefined; format: FileFormat }
+  | { kind: 'foreachPartition'; fn: Callback }
+  | { kind: 'foreachRDD'; run: (dataset: Dataset, time: number) => unknown };
+
+export interface OutputNode {
+  name: string;
+  stream: StreamNode;
+  spec: OutputSpec;
+}
+
+/** The gains and bounds of the rate estimator. Rates are records a second, for each source. */
+export interface BackpressureOptions {
+  /** Default 1. */
+  proportional?: number;
+  /** Default 0.2. */
+  integral?: number;
+  /** Default 0. */
+  derivative?: number;
+  /** The estimate never falls below this. Default 100. */
+  minRate?: number;
+  /** The rate until there is an estimate. Default 10,000. */
+  initialRate?: number;
+}
+
+export interface Settings {
+  name: string;
+  batchInterval: number;
+  partitions: number;
+  backpressure: Required<BackpressureOptions> | undefined;
+  maxRate: number;
+  maxBatchBytes: number;
+  onRecordError: 'halt' | 'dead-letter';
+}
+
+/** A finished graph, with its ids given out and the branches that lead to no output left out. */
+export interface Pipeline extends Settings {
+  /** Parents first. */
+  streams: StreamNode[];
+  outputs: OutputNode[];
+  /** Every stream that is not `derived` has one. */
+  ids: Map<StreamNode, string>;
+  sources: Map<string, Source>;
+  staticInputs: StaticInput[];
+  shapes: Map<string, Shape>;
+  listeners: StreamingListener[];
+  /** How long `slice` can look back, or 0. */
+  remember: number;
+  /** The local data directory, if the program chose one. */
+  dataDir: string | undefined;
+  /** Differs between versions that must not share a batch. */
+  fingerprint: string;
+}
+
+export function isDue(stream: StreamNode, time: number): boolean {
+  return time % stream.slide === 0;
+}

@@ -1,0 +1,79 @@
+/** Turns declarations into a `Pipeline`. */
+import { createHash } from 'node:crypto';
+import { usageError } from '../errors.ts';
+import type { Source } from '../sources/source.ts';
+import type { Shape } from '../storage/records.ts';
+import type { Pipeline, StreamNode } from './graph.ts';
+
+export type Declarations = Omit<Pipeline, 'ids' | 'sources' | 'shapes' | 'fingerprint'>;
+
+export function digest(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 11);
+}
+
+/** `build` tells apart versions whose graphs are alike and whose callbacks are not. */
+export function seal(declared: Declarations, build: string): Pipeline {
+  const { outputs } = declared;
+  if (outputs.length === 0) {
+    throw usageError(
+      `The pipeline "${declared.name}" has no output, so there is nothing to run. ` +
+        'End a stream with print(), saveAsTextFiles(…) or foreachRDD(…).',
+    );
+  }
+  const streams = liveStreams(declared);
+  const ids = assignIds(streams);
+  const sources = new Map<string, Source>();
+  const shapes = new Map<string, Shape>();
+  for (const [stream, id] of ids) {
+    if (stream.spec.kind === 'source') sources.set(id, stream.spec.source);
+    if (stream.spec.kind !== 'snapshots') shapes.set(id, shapeOf(stream, ids));
+  }
+  const indexOf = (stream: StreamNode) => streams.indexOf(stream);
+  const fingerprint = digest([
+    [build, declared.name, declared.batchInterval, declared.partitions, declared.remember, declared.onRecordError],
+    streams.map((stream) => [describe(stream), ids.get(stream), stream.parents.map(indexOf)]),
+    outputs.map((output) => [output.name, indexOf(output.stream)]),
+  ]);
+  return { ...declared, streams, ids, sources, shapes, fingerprint };
+}
+
+/** With `remember`, any callback may `slice` any stream, so none can be left out. */
+function liveStreams({ streams, outputs, remember }: Declarations): StreamNode[] {
+  const live = new Set(remember > 0 ? streams : outputs.map((output) => output.stream));
+  for (const stream of live) for (const parent of stream.parents) live.add(parent);
+  return streams.filter((stream) => live.has(stream));
+}
+
+/** A derived id counts operators of the same name, so no stateless operator can disturb it. */
+function assignIds(streams: StreamNode[]): Map<StreamNode, string> {
+  const taken = new Set(streams.map((stream) => stream.requestedId));
+  const ids = new Map<StreamNode, string>();
+  for (const stream of streams.filter(({ spec }) => spec.kind !== 'derived')) {
+    let id = stream.requestedId;
+    for (let n = 1; id === undefined; n++) if (!taken.has(`${stream.name}-${n}`)) id = `${stream.name}-${n}`;
+    taken.add(id);
+    ids.set(stream, id);
+  }
+  return ids;
+}
+
+function shapeOf(stream: StreamNode, ids: Map<StreamNode, string>): Shape {
+  const upstream = new Set<string>();
+  const leadingTo = new Set([stream]);
+  for (const { parents } of leadingTo) {
+    for (const parent of parents) {
+      if (ids.has(parent) && parent.spec.kind !== 'snapshots') upstream.add(ids.get(parent)!);
+      else leadingTo.add(parent);
+    }
+  }
+  const texts = [...leadingTo].map(({ callback }) => (typeof callback === 'function' ? callback.toString() : ''));
+  return { description: describe(stream), upstream: [...upstream].sort(), code: digest(texts) };
+}
+
+/** Stored, and compared with what later versions give, so the wording is fixed. */
+function describe({ name, spec, slide, parents }: StreamNode): string {
+  if (spec.kind === 'source') return `${name} of ${spec.source.identity}`;
+  if (spec.kind !== 'window' && spec.kind !== 'keyedWindow') return name;
+  const inverse = 'inverse' in spec && spec.inverse ? ' with an inverse' : '';
+  return `${name} of ${spec.length} ms every ${slide} ms over ${parents[0]!.slide} ms batches${inverse}`;
+}
