@@ -1,0 +1,33 @@
+/**
+ * Deletes what is no longer needed. A later head refers only to what this one does, and to blobs of later batches. So
+ * once a batch is committed and published, any blob of that batch or an earlier one that it does not refer to is dead
+ * for good, and deleting it needs no lease.
+ */
+import { deleteBlobs, listBlobs } from '../storage/blobs.ts';
+import { boxBlobs, manifestBlobs } from '../storage/head.ts';
+import { blobBatch } from '../storage/names.ts';
+import type { Ports } from '../storage/ports.ts';
+import type { Head, Manifest } from '../storage/records.ts';
+import { bestEffort } from './runtime.ts';
+
+/** Listing costs as much as a write, so the orphans of crashes and stragglers are looked for only now and then. */
+const BATCHES_BETWEEN_SWEEPS = 100;
+
+export interface Leftovers {
+  /** Blobs that the batch used or wrote. */
+  blobs: string[];
+  /** An earlier try is known to have failed, and so to have left orphans. */
+  afterFailure: boolean;
+}
+
+/** `head` has no open plan and nothing unpublished. */
+export function clean(ports: Ports, head: Head, manifest: Manifest, { blobs, afterFailure }: Leftovers): Promise<void> {
+  return bestEffort(ports, 'delete old data', async () => {
+    const dead = new Set(blobs);
+    if (afterFailure || head.batch % BATCHES_BETWEEN_SWEEPS === 0) {
+      for await (const blob of listBlobs(ports)) if ((blobBatch(blob) ?? Infinity) <= head.batch) dead.add(blob);
+    }
+    for (const blob of [...boxBlobs(head.manifest), ...manifestBlobs(manifest)]) dead.delete(blob);
+    await deleteBlobs(ports, [...dead]);
+  });
+}

@@ -1,0 +1,102 @@
+/** Turns each source's cursor into this batch's splits. */
+import { mapConcurrently } from '../concurrently.ts';
+import type { Source, SourceMemory } from '../sources/source.ts';
+import { BlobWriter } from '../storage/blobs.ts';
+import { keyId } from '../storage/keys.ts';
+import type { Head, Manifest, OpenPlan, PlannedInput } from '../storage/records.ts';
+import { StateLog } from '../storage/state-log.ts';
+import { budgetFor } from './rate.ts';
+import { bestEffort, type Runtime } from './runtime.ts';
+
+export interface BatchCut extends Pick<OpenPlan, 'inputs' | 'blobs'> {
+  /** Lets the sources forget what they handed over. Call it only once the cut is in the head. */
+  acknowledge(): Promise<void>;
+}
+
+export interface CutRequest {
+  head: Head;
+  manifest: Manifest;
+  time: number;
+  draining: boolean;
+  /** When a source is cut again: its earlier cut, which could not be read. */
+  lost?: PlannedInput;
+}
+
+const CONCURRENT_SOURCES = 8;
+
+export async function cutSources(
+  runtime: Runtime,
+  sources: Iterable<[string, Source]>,
+  request: CutRequest,
+): Promise<BatchCut> {
+  const { ports } = runtime;
+  const blobs = new BlobWriter(ports, request.head.batch + 1);
+  const cuts = await mapConcurrently([...sources], CONCURRENT_SOURCES, ([id, source]) =>
+    cutSource(runtime, id, source, request, blobs),
+  );
+  await blobs.flush();
+  for (const { id, log } of cuts) if (log) runtime.cache.put(memoryKey(id), log, log.heapBytes);
+  return {
+    inputs: new Map(cuts.map(({ id, input }) => [id, input])),
+    blobs: blobs.written,
+    async acknowledge() {
+      // A message that is not deleted comes back, and is then known for a duplicate.
+      await Promise.all(
+        cuts.map(({ id, cut }) => bestEffort(ports, `acknowledge input of ${id}`, () => cut.acknowledge?.())),
+      );
+    },
+  };
+}
+
+const memoryKey = (id: string) => `memory ${id}`;
+
+async function cutSource(runtime: Runtime, id: string, source: Source, request: CutRequest, blobs: BlobWriter) {
+  const { pipeline, ports, invoker, cache } = runtime;
+  const { head, manifest, time, draining } = request;
+  const { cursor, memory = [] } = manifest.sources.get(id) ?? {};
+  let loading: Promise<StateLog> | undefined;
+
+  const cut = await source.cut({
+    sourceId: id,
+    ports,
+    time,
+    batchInterval: pipeline.batchInterval,
+    cursor,
+    budget: budgetFor(pipeline, head.rates.get(id), draining),
+    partitions: pipeline.partitions,
+    concurrency: invoker.concurrency,
+    draining,
+    lostSplits: request.lost?.splits.map(({ split }) => split),
+    async memory() {
+      loading ??= StateLog.load(ports, memory, cache.take(memoryKey(id)) as StateLog | undefined);
+      return asMemory(await loading, time);
+    },
+    keep: (bytes) => blobs.add(bytes),
+  });
+
+  const log = await loading;
+  const input: PlannedInput = {
+    splits: cut.splits,
+    next: { cursor: cut.cursor, memory: log?.seal(blobs) ?? memory },
+    ...(cut.details !== undefined && { details: cut.details }),
+    ...(cut.backlog && { backlog: cut.backlog }),
+  };
+  return { id, cut, log, input };
+}
+
+function asMemory(log: StateLog, time: number): SourceMemory {
+  return {
+    get size() {
+      return log.size;
+    },
+    get: (key) => log.find(keyId(key))?.value,
+    set: (key, value) => log.set(key, value, time),
+    delete(key) {
+      const entry = log.find(keyId(key));
+      if (entry?.value !== undefined) log.update(entry, undefined, time);
+    },
+    *entries() {
+      for (const { key, value } of log.live()) yield [key as string, value];
+    },
+  };
+}

@@ -1,0 +1,61 @@
+/** One task, tried until it succeeds or trying again cannot help. */
+import { fromReport, MillraceError, messageOf } from '../errors.ts';
+import type { Reply, Results, Task } from '../plan/task.ts';
+import { openEnvelope, sealEnvelope } from '../storage/envelope.ts';
+import type { TaskInfo } from '../storage/records.ts';
+import type { Runtime } from './runtime.ts';
+
+/** As many as Spark allows a task. */
+const ATTEMPTS = 4;
+/** A busy service needs longer to recover than a callback does. */
+const TRANSIENT_DELAY_FACTOR = 5;
+const SHOWN_ERROR_CHARACTERS = 300;
+
+/** The batch was given up while its tasks ran. */
+export class AbandonedError extends Error {}
+
+export async function invokeTask(
+  { ports, invoker, tuning }: Runtime,
+  task: Task,
+  lane: number,
+  abandon: AbortSignal | undefined,
+): Promise<{ results: Results; info: TaskInfo }> {
+  const started = ports.clock.now();
+  const request = await sealEnvelope(ports, { batch: task.batch, maxBytes: invoker.maxPayloadBytes, body: task });
+  let lastError: string | undefined;
+  for (let attempts = 1; ; attempts++) {
+    try {
+      const text = await unlessAbandoned(() => invoker.invoke(request.text, lane), abandon);
+      const { body } = await openEnvelope<Reply>(ports, text, { consume: true });
+      if ('error' in body) throw fromReport(body.error);
+      body.results.blobs.push(...request.blobs);
+      const [first] = task.work;
+      const info: TaskInfo = {
+        stages: task.work.map(({ stage }) => stage),
+        ...(task.work.length === 1 && { partitions: [first!.from, first!.to] }),
+        duration: ports.clock.now() - started,
+        attempts,
+        ...(lastError !== undefined && { error: lastError }),
+      };
+      return { results: body.results, info };
+    } catch (error) {
+      const kind = error instanceof MillraceError ? error.kind : undefined;
+      const mayPass = kind === undefined || kind === 'transient' || kind === 'callback';
+      if (!mayPass || attempts === ATTEMPTS || error instanceof AbandonedError) throw error;
+      lastError = messageOf(error).slice(0, SHOWN_ERROR_CHARACTERS);
+      const delay = tuning.retryDelay * 3 ** (attempts - 1) * (kind === 'transient' ? TRANSIENT_DELAY_FACTOR : 1);
+      await ports.clock.sleep(delay, abandon);
+    }
+  }
+}
+
+function unlessAbandoned<T>(work: () => Promise<T>, abandon: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = () => reject(new AbandonedError());
+    if (abandon?.aborted) return giveUp();
+    abandon?.addEventListener('abort', giveUp);
+    void work()
+      .then(resolve, reject)
+      .finally(() => abandon?.removeEventListener('abort', giveUp));
+  });
+}

@@ -1,0 +1,49 @@
+/** What is said of a batch: to listeners, to its sources, and in the history that `status` reads. */
+import { totalLength } from '../plan/needs.ts';
+import { encodeValue } from '../storage/frames.ts';
+import { storeRefs } from '../storage/head.ts';
+import { historyKey } from '../storage/names.ts';
+import type { BatchInfo, Manifest, OpenPlan } from '../storage/records.ts';
+import type { Progress } from './run.ts';
+import { bestEffort, type Runtime } from './runtime.ts';
+
+const MAX_REPORTED_TASKS = 50;
+
+export function describeBatch(
+  { pipeline, ports }: Runtime,
+  { batch, startedAt, open, next }: { batch: number; startedAt: number; open: OpenPlan; next: Manifest },
+  { results, tasks }: Progress,
+): BatchInfo {
+  const sources = [...pipeline.sources.keys()].map((id) => {
+    const { splits = [], backlog } = open.inputs.get(id) ?? {};
+    const records = results.read.reduce((sum, read) => sum + (read.id === id ? read.records : 0), 0);
+    return { id, records, bytes: splits.reduce((sum, { bytes }) => sum + bytes, 0), ...(backlog && { backlog }) };
+  });
+  return {
+    batch,
+    time: open.time,
+    records: sources.reduce((sum, { records }) => sum + records, 0),
+    sources,
+    schedulingDelay: Math.max(0, startedAt - open.time),
+    processingTime: ports.clock.now() - startedAt,
+    deadLetters: results.deadLetters,
+    stateBytes: totalLength([...next.stores.values()].flatMap(storeRefs)),
+    taskCount: tasks.length,
+    tasks: tasks.toSorted((a, b) => b.attempts - a.attempts).slice(0, MAX_REPORTED_TASKS),
+  };
+}
+
+export function recordHistory({ ports }: Runtime, info: BatchInfo): Promise<void> {
+  return bestEffort(ports, 'record the batch in the history', () =>
+    ports.table.put(historyKey(info.batch), encodeValue(info)),
+  );
+}
+
+export async function tellSources({ pipeline, ports }: Runtime, { inputs }: Pick<OpenPlan, 'inputs'>): Promise<void> {
+  for (const [sourceId, { next }] of inputs) {
+    const source = pipeline.sources.get(sourceId);
+    await bestEffort(ports, `tell ${sourceId} of the commit`, () =>
+      source?.committed?.(next.cursor, { sourceId, ports }),
+    );
+  }
+}

@@ -1,0 +1,96 @@
+/** Runs a batch's stages, each as one task or as many. */
+import { mapConcurrently } from '../concurrently.ts';
+import type { BatchPlan } from '../plan/batch-plan.ts';
+import { nextTasks } from '../plan/fan-out.ts';
+import { factsFor, shufflesFor, totalLength } from '../plan/needs.ts';
+import { addResults, noResults, type Results, type Task, type Work } from '../plan/task.ts';
+import { isRememberedId } from '../plan/timeline.ts';
+import type { TaskInfo } from '../storage/records.ts';
+import { invokeTask } from './invoke.ts';
+import { type Lease, LeaseLostError } from './lease.ts';
+import type { Runtime, TickOptions } from './runtime.ts';
+
+/** How far a batch has got. It can be stored, for another invocation to go on from. */
+export interface Progress {
+  signature: string;
+  /** The first stage whose tasks have not been made. */
+  stage: number;
+  /** Tasks that have been made and are not done. */
+  pending: Work[][];
+  results: Results;
+  tasks: TaskInfo[];
+}
+
+export function noProgress({ signature }: BatchPlan): Progress {
+  return { signature, stage: 0, pending: [], results: noResults(), tasks: [] };
+}
+
+/** Base64 and the rest of a request leave about this share of a payload for shuffle data. */
+const INLINE_SHARE = 0.5;
+
+/** Adds to `progress`, and says whether the batch is done, as it is unless the deadline has passed. */
+export async function runStages(
+  runtime: Runtime,
+  lease: Lease,
+  plan: BatchPlan,
+  progress: Progress,
+  { deadline = Infinity, abandon }: TickOptions,
+): Promise<boolean> {
+  const { invoker, tuning, ports } = runtime;
+  const { results } = progress;
+  let begun = 0;
+  // At least one task is begun, so that even too short an invocation gets somewhere.
+  const isOutOfTime = () => begun > 0 && ports.clock.now() >= deadline;
+
+  while (progress.pending.length > 0 || progress.stage < plan.roots.length) {
+    if (isOutOfTime()) return false;
+    if (progress.pending.length === 0) {
+      const fanOut = { taskBytes: tuning.taskBytes, concurrency: invoker.concurrency };
+      progress.pending = nextTasks(plan, progress.stage, results.shuffles, fanOut);
+      progress.stage = progress.pending[0]!.at(-1)!.stage + 1;
+    }
+
+    const inlined = totalLength(results.shuffles.flatMap(({ data }) => (data instanceof Uint8Array ? [data] : [])));
+    const inlineBytes = (invoker.maxPayloadBytes * INLINE_SHARE - inlined) / progress.pending.length;
+    const done = new Set<Work[]>();
+    await mapConcurrently(progress.pending, invoker.concurrency, async (work, _index, lane) => {
+      if (!lease.isHeld) throw new LeaseLostError();
+      if (isOutOfTime()) return;
+      begun++;
+      const task = taskFor(runtime, lease, plan, work, results, inlineBytes);
+      const outcome = await invokeTask(runtime, task, lane, abandon);
+      addResults(results, outcome.results);
+      progress.tasks.push(outcome.info);
+      done.add(work);
+    });
+    progress.pending = progress.pending.filter((work) => !done.has(work));
+
+    if (progress.pending.length > 0) continue;
+    const unread = new Set(
+      plan.roots.slice(progress.stage).flatMap(({ inputs }) => inputs.map((i) => plan.exchanges.get(i))),
+    );
+    results.shuffles = results.shuffles.filter(({ exchange }) => unread.has(exchange));
+  }
+  return true;
+}
+
+function taskFor(
+  { pipeline }: Runtime,
+  lease: Lease,
+  plan: BatchPlan,
+  work: Work[],
+  results: Results,
+  inlineBytes: number,
+): Task {
+  const hasAction = work.some(({ stage }) => plan.roots[stage]!.kind === 'action');
+  return {
+    fingerprint: pipeline.fingerprint,
+    signature: plan.signature,
+    batch: lease.head.batch + 1,
+    facts: factsFor(plan, work),
+    work,
+    shuffles: shufflesFor(plan, work, results.shuffles),
+    panes: hasAction ? results.panes.filter(({ id }) => isRememberedId(id)) : [],
+    inlineBytes,
+  };
+}

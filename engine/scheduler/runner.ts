@@ -1,0 +1,130 @@
+/** Keeps a pipeline going in one process: it runs the receivers, and stands in for the schedule. */
+import { MillraceError, messageOf, usageError } from '../errors.ts';
+import { hasReceivers, runReceivers } from './receivers.ts';
+import { notify } from './runtime.ts';
+import type { Scheduler, TickStatus } from './scheduler.ts';
+
+export interface RunOptions {
+  /** Run batches back to back, and end once the sources are empty. */
+  drain?: boolean;
+  /** Run the batch time that has just passed, where Spark would wait for the next. */
+  immediate?: boolean;
+}
+
+/** A receiver has no end, so a drain takes this long a silence for one. */
+const RECEIVER_SILENCE_MS = 1000;
+const DRAIN_TRIES = 5;
+const DRAIN_RETRY_MS = 1000;
+/** A paused pipeline with a long interval should still notice soon that it has been resumed. */
+const PAUSED_POLL_MS = 1000;
+
+export class Runner {
+  /** Settles once everything has stopped. It rejects with the error that halted the pipeline. */
+  readonly done: Promise<void>;
+  readonly #scheduler: Scheduler;
+  readonly #stop = new AbortController();
+  readonly #abandon = new AbortController();
+  readonly #stopReceiving = new AbortController();
+  readonly #receiving: Promise<void>;
+  #takeReceived = false;
+
+  /** The caller opens the scheduler first, and closes it afterwards. */
+  constructor(scheduler: Scheduler, options: RunOptions = {}) {
+    this.#scheduler = scheduler;
+    notify(scheduler.runtime, 'onStreamingStarted', { time: scheduler.runtime.ports.clock.now() });
+    this.#receiving = runReceivers(scheduler.runtime, this.#stopReceiving.signal);
+    this.#receiving.catch(() => this.#stop.abort());
+    this.done = this.#run(options);
+  }
+
+  /** Ends after the batch in hand. With `graceful`, it first also processes all that the receivers have taken in. */
+  stop({ graceful = false } = {}): void {
+    this.#takeReceived ||= graceful;
+    this.#stopReceiving.abort();
+    this.#stop.abort();
+  }
+
+  /** Ends without waiting for the batch in hand, which the next run does again. */
+  abandon(): void {
+    this.stop();
+    this.#abandon.abort();
+  }
+
+  async #run({ drain, immediate }: RunOptions): Promise<void> {
+    try {
+      await (drain ? this.#drain() : this.#followClock(immediate));
+      this.#stopReceiving.abort();
+      await this.#receiving;
+      const isDrainComplete = drain && !this.#stop.signal.aborted;
+      if ((this.#takeReceived || isDrainComplete) && hasReceivers(this.#scheduler.runtime)) {
+        await this.#runUntilEmpty(this.#abandon.signal, { onlyReceived: !drain });
+      }
+    } finally {
+      this.#stopReceiving.abort();
+      await this.#receiving.catch(() => {});
+    }
+  }
+
+  async #followClock(immediate = false): Promise<void> {
+    const { pipeline, ports } = this.#scheduler.runtime;
+    const { clock } = ports;
+    const stop = this.#stop.signal;
+    const timeAfter = (time: number) => (Math.floor(time / pipeline.batchInterval) + 1) * pipeline.batchInterval;
+    const ahead = (this.#scheduler.committed?.head.time ?? 0) - clock.now();
+    if (ahead > 1000)
+      ports.log.info(
+        `The last batch time is ${Math.ceil(ahead / 1000)} s ahead of the clock, as after a drain. Waiting for it.`,
+      );
+
+    let wakeAt = immediate ? 0 : timeAfter(clock.now());
+    for (;;) {
+      while (clock.now() < wakeAt && !stop.aborted) await clock.sleep(wakeAt - clock.now(), stop);
+      if (stop.aborted) return;
+      wakeAt = timeAfter(clock.now());
+      try {
+        const { status } = await this.#scheduler.tick({ stop, abandon: this.#abandon.signal });
+        if (status === 'paused') wakeAt = Math.min(wakeAt, clock.now() + PAUSED_POLL_MS);
+      } catch (error) {
+        this.#rethrowUnlessTransient(error);
+      }
+    }
+  }
+
+  async #drain(): Promise<void> {
+    const { runtime } = this.#scheduler;
+    const stop = this.#stop.signal;
+    await this.#runUntilEmpty(stop);
+    while (hasReceivers(runtime) && !stop.aborted) {
+      await runtime.ports.clock.sleep(RECEIVER_SILENCE_MS, stop);
+      if (!(await this.#runUntilEmpty(stop))) return;
+    }
+  }
+
+  /** Says whether there was any input. */
+  async #runUntilEmpty(stop: AbortSignal, { onlyReceived = false } = {}): Promise<boolean> {
+    const { pipeline, ports } = this.#scheduler.runtime;
+    let hadInput = false;
+    let status: TickStatus | undefined;
+    for (let failures = 0; status !== 'drained' && !stop.aborted;) {
+      try {
+        const result = await this.#scheduler.tick({ drain: true, stop, abandon: this.#abandon.signal });
+        const sources = result.batches.flatMap((batch) => batch.sources).filter(({ bytes }) => bytes > 0);
+        hadInput ||= sources.length > 0;
+        [status, failures] = [result.status, 0];
+        // Other sources may never run dry, and can be read again later.
+        if (onlyReceived && !sources.some(({ id }) => pipeline.sources.get(id)?.receive)) break;
+      } catch (error) {
+        if (++failures === DRAIN_TRIES) throw error;
+        this.#rethrowUnlessTransient(error);
+        await ports.clock.sleep(DRAIN_RETRY_MS * failures, stop);
+      }
+      if (status === 'paused') throw usageError(`"${pipeline.name}" is paused. Run \`millrace resume\` first.`);
+    }
+    return hadInput;
+  }
+
+  #rethrowUnlessTransient(error: unknown): void {
+    if (!(error instanceof MillraceError) || error.kind !== 'transient') throw error;
+    this.#scheduler.runtime.ports.log.warn(`${messageOf(error)} Trying again.`);
+  }
+}

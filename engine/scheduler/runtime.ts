@@ -1,0 +1,62 @@
+import { messageOf } from '../errors.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import type { StreamingListener } from '../plan/listener.ts';
+import type { Invoker, Ports } from '../storage/ports.ts';
+import type { WarmCache } from '../storage/warm-cache.ts';
+
+export interface Tuning {
+  /** Something outside, such as a lock, ensures that no other scheduler is alive, so no lease is waited for. */
+  exclusive: boolean;
+  /** How long a dead scheduler holds the others up. A live one renews its lease. */
+  leaseDuration: number;
+  /** A batch with less work than this is one task. With 0, every stage fans out as far as it can. */
+  taskBytes: number;
+  /** The pause before a task's second try. Later pauses are longer. */
+  retryDelay: number;
+}
+
+export const DEFAULT_TUNING: Tuning = {
+  exclusive: false,
+  leaseDuration: 30_000,
+  taskBytes: 1024 * 1024,
+  retryDelay: 50,
+};
+
+/** What lasts as long as a scheduler's process. */
+export interface Runtime {
+  pipeline: Pipeline;
+  ports: Ports;
+  invoker: Invoker;
+  tuning: Tuning;
+  cache: WarmCache;
+}
+
+export interface TickOptions {
+  /** Ignore the clock and rate control: run a batch now if any input waits. */
+  drain?: boolean;
+  /** No task or batch is begun after this time. The next tick goes on from the work that is done. */
+  deadline?: number;
+  /** Once aborted, no further batch is begun. */
+  stop?: AbortSignal;
+  /** Once aborted, the batch in hand is left open, without waiting for its tasks. */
+  abandon?: AbortSignal;
+}
+
+/** For work that the next tick or sweep makes up for, and that must not fail a batch. */
+export async function bestEffort(ports: Ports, what: string, work: () => unknown): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    ports.log.warn(`Could not ${what}: ${messageOf(error)}`);
+  }
+}
+
+export function notify<Event extends keyof StreamingListener>(
+  { pipeline, ports }: Pick<Runtime, 'pipeline' | 'ports'>,
+  event: Event,
+  info: Parameters<NonNullable<StreamingListener[Event]>>[0],
+): void {
+  for (const listener of pipeline.listeners) {
+    void bestEffort(ports, `tell a listener of ${event}`, () => listener[event]?.(info as never));
+  }
+}

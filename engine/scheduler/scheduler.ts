@@ -1,0 +1,218 @@
+/** The scheduler function: what a tick does. The batch itself is in batch.ts. */
+import { isDeepStrictEqual } from 'node:util';
+import { toReport, usageError } from '../errors.ts';
+import { conflictsWith } from '../plan/compatibility.ts';
+import { type DueBatch, nextBatch } from '../plan/due.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import { readControl, readHead, type TaggedHead } from '../storage/head.ts';
+import type { Invoker, Ports } from '../storage/ports.ts';
+import type { BatchInfo, Head, Manifest } from '../storage/records.ts';
+import { WarmCache } from '../storage/warm-cache.ts';
+import { finishPublishing, runBatch } from './batch.ts';
+import { AbandonedError } from './invoke.ts';
+import { LeaseLostError } from './lease.ts';
+import { Ledger, readContents } from './ledger.ts';
+import { bestEffort, DEFAULT_TUNING, notify, type Runtime, type TickOptions, type Tuning } from './runtime.ts';
+
+/**
+ * - `current`: every batch that is due has committed.
+ * - `drained`: a drain found no input.
+ * - `unfinished`: the tick was stopped or ran out of time, and the next goes on.
+ * - `busy`: another scheduler has the lease.
+ * - `halted`: the batch keeps failing, and was tried a moment ago.
+ */
+export type TickStatus = 'current' | 'drained' | 'unfinished' | 'busy' | 'paused' | 'halted';
+
+export interface TickResult {
+  status: TickStatus;
+  batches: BatchInfo[];
+}
+
+interface Committed {
+  head: Head;
+  manifest: Manifest;
+}
+
+const CACHE_BYTES = 256 * 1024 * 1024;
+/** A batch that has failed this often is tried only once in a while, until the code changes. */
+const HALTED_AFTER_TRIES = 3;
+const HALTED_RETRY_MS = 60_000;
+/** A source that keeps asking to be cut again waits for the next tick. */
+const MAX_CUTS_WITHOUT_COMMIT = 10;
+
+export class Scheduler {
+  readonly runtime: Runtime;
+  #opening: Promise<unknown> | undefined;
+  #found: Committed | undefined;
+  #ledger: Ledger | undefined;
+
+  constructor(pipeline: Pipeline, ports: Ports, invoker: Invoker, tuning: Partial<Tuning> = {}) {
+    this.runtime = {
+      pipeline,
+      ports,
+      invoker,
+      tuning: { ...DEFAULT_TUNING, ...tuning },
+      cache: new WarmCache(CACHE_BYTES),
+    };
+  }
+
+  /** The last commit that this process knows of. */
+  get committed(): Committed | undefined {
+    return this.#ledger ? { head: this.#ledger.head, manifest: this.#ledger.contents.manifest } : this.#found;
+  }
+
+  /** Checks the code against what is stored, and readies the sources. A tick does both too; this does them early. */
+  async open(): Promise<void> {
+    const { head } = await readHead(this.runtime.ports);
+    const { manifest } = await readContents(this.runtime, head);
+    this.#check(manifest);
+    this.#found = { head, manifest };
+    await this.#openSources();
+  }
+
+  /** Runs the batches that are due. It is safe to call at any time, from any number of processes. */
+  async tick(options: TickOptions = {}): Promise<TickResult> {
+    const { ports } = this.runtime;
+    const batches: BatchInfo[] = [];
+
+    // 1. Tick. It is only a hint: what is due follows from the clock and the head.
+    const [seen, { paused }] = await Promise.all([readHead(ports), readControl(ports)]);
+    const latest = this.#latestTime(seen.head, options);
+    const reasonToRest = paused ? 'paused' : this.#reasonToRest(seen.head, latest);
+    if (reasonToRest) return { status: reasonToRest, batches };
+
+    // 2. Lease. Every later write to the head is conditional on it.
+    let ledger: Ledger | undefined;
+    try {
+      ledger = this.#ledger = await this.#takeLease(seen);
+      const afterFailure = seen.head.leasedUntil !== undefined || seen.head.failure !== undefined;
+      const status = await this.#runDue(ledger, latest, { ...options, afterFailure }, batches);
+      if (ledger.lease.isHeld)
+        await ledger.write(status === 'drained' ? { failure: undefined } : {}, { release: true });
+      return { status, batches };
+    } catch (error) {
+      if (error instanceof LeaseLostError) return { status: 'busy', batches };
+      if (!ledger) throw error;
+      const isAbandoned = error instanceof AbandonedError;
+      await this.#giveUp(ledger, isAbandoned ? undefined : error, latest);
+      if (isAbandoned) return { status: 'unfinished', batches };
+      throw error;
+    } finally {
+      ledger?.lease.end();
+    }
+  }
+
+  async close(): Promise<void> {
+    const { pipeline, ports } = this.runtime;
+    this.#opening = undefined;
+    for (const [id, source] of pipeline.sources) await bestEffort(ports, `close ${id}`, () => source.close?.());
+  }
+
+  /** A drain does not wait for the clock, so its batch times may run ahead of it. */
+  #latestTime(head: Head, { drain }: TickOptions): number {
+    const { pipeline, ports } = this.runtime;
+    const floor = (time: number) => Math.floor(time / pipeline.batchInterval) * pipeline.batchInterval;
+    const now = floor(ports.clock.now());
+    return drain && head.time !== undefined ? Math.max(now, floor(head.time) + pipeline.batchInterval) : now;
+  }
+
+  #reasonToRest(head: Head, latest: number): TickStatus | undefined {
+    const { pipeline, ports, tuning } = this.runtime;
+    if (!head.plan && !head.unpublished && head.time !== undefined && head.time >= latest) return 'current';
+    if (tuning.exclusive) return undefined;
+    const { failure, leasedUntil = -Infinity } = head;
+    const now = ports.clock.now();
+    if (leasedUntil > now) return 'busy';
+    const keepsFailing = failure?.fingerprint === pipeline.fingerprint && failure.attempts >= HALTED_AFTER_TRIES;
+    return keepsFailing && failure.error.kind !== 'transient' && now < failure.at + HALTED_RETRY_MS
+      ? 'halted'
+      : undefined;
+  }
+
+  async #takeLease(seen: TaggedHead): Promise<Ledger> {
+    const contents = await readContents(this.runtime, seen.head).catch(async (error: unknown) => {
+      // If the head has moved on, what it pointed at was cleaned away, not lost.
+      throw (await readHead(this.runtime.ports)).tag === seen.tag ? error : new LeaseLostError();
+    });
+    this.#check(contents.manifest);
+    return Ledger.take(this.runtime, seen, contents, this.runtime.tuning.leaseDuration);
+  }
+
+  #check(manifest: Manifest): void {
+    const conflicts = conflictsWith(this.runtime.pipeline, manifest);
+    if (conflicts.length === 0) return;
+    const heading = `This version of "${this.runtime.pipeline.name}" does not fit its stored data, so nothing was changed.`;
+    throw usageError([heading, ...conflicts].join('\n- '));
+  }
+
+  async #openSources(): Promise<void> {
+    const { pipeline, ports } = this.runtime;
+    this.#opening ??= Promise.all(
+      [...pipeline.sources].map(async ([sourceId, source]) => source.open?.({ sourceId, ports })),
+    );
+    await this.#opening.catch((error: unknown) => {
+      this.#opening = undefined;
+      throw error;
+    });
+  }
+
+  async #runDue(
+    ledger: Ledger,
+    latest: number,
+    options: TickOptions & { afterFailure: boolean },
+    batches: BatchInfo[],
+  ): Promise<TickStatus> {
+    const { runtime } = this;
+    const { shapes, batchInterval } = runtime.pipeline;
+    const { manifest } = ledger.contents;
+    if (manifest.batchInterval !== batchInterval || !isDeepStrictEqual(manifest.shapes, shapes)) {
+      await ledger.write({ manifest: { ...manifest, batchInterval, shapes } });
+    }
+    await finishPublishing(runtime, ledger, false);
+    await this.#openSources();
+
+    for (let cuts = 0; cuts < MAX_CUTS_WITHOUT_COMMIT; cuts++) {
+      const due = this.#nextBatch(ledger, latest);
+      if (!due) return 'current';
+      const isLate = batches.length > 0 && runtime.ports.clock.now() >= (options.deadline ?? Infinity);
+      if (isLate || options.stop?.aborted) break;
+
+      const afterFailure = options.afterFailure && batches.length === 0;
+      const outcome = await runBatch(runtime, ledger, { ...options, ...due, isLast: due.time >= latest, afterFailure });
+      if (outcome === 'drained') return 'drained';
+      if (outcome === 'out-of-time') break;
+      if (outcome === 'again') continue;
+      batches.push(outcome);
+      cuts = 0;
+    }
+    return 'unfinished';
+  }
+
+  #nextBatch({ head, contents: { plan, manifest } }: Ledger, latest: number): DueBatch | undefined {
+    const { pipeline } = this.runtime;
+    if (!plan) return nextBatch(pipeline, head, manifest, latest);
+    // The interval may have been changed with the batch open.
+    return {
+      time: Math.ceil(plan.time / pipeline.batchInterval) * pipeline.batchInterval,
+      takesInput: plan.takesInput,
+    };
+  }
+
+  /** Releases the lease, with a note of the error if there is one. */
+  async #giveUp(ledger: Ledger, error: unknown, latest: number): Promise<void> {
+    const { pipeline, ports } = this.runtime;
+    const { fingerprint } = pipeline;
+    let { failure } = ledger.head;
+    if (error !== undefined) {
+      const attempts = (failure?.fingerprint === fingerprint ? failure.attempts : 0) + 1;
+      failure = { at: ports.clock.now(), attempts, fingerprint, error: toReport(error) };
+      const time = ledger.contents.plan?.time ?? latest;
+      notify(this.runtime, 'onBatchFailed', {
+        time,
+        error: error instanceof Error ? error : new Error(failure.error.message),
+      });
+    }
+    if (ledger.lease.isHeld)
+      await bestEffort(ports, 'release the lease', () => ledger.write({ failure }, { release: true }));
+  }
+}
