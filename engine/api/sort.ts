@@ -1,0 +1,69 @@
+/** A stable sort across partitions. Samples of the keys set the bounds of each partition's range. */
+import { type Dataset, shuffled } from '../plan/dataset.ts';
+import { checkOptions, checkPartitions, checkSynchronous, refuse } from './checks.ts';
+import { chain, mapPartitions, type Operator, perRecord, values } from './operators.ts';
+import { type Compare, naturalOrder } from './order.ts';
+import type { PartitionOptions, SortOptions } from './types.ts';
+
+type Keyed = [key: unknown, record: unknown];
+type Sample = [key: unknown];
+
+const SAMPLES_PER_RANGE = 20;
+
+/** `order` is Spark's `ascending` argument, or all the options. */
+export function sortBy(
+  label: string,
+  keyOf: unknown,
+  order?: boolean | SortOptions,
+  options?: PartitionOptions,
+): Operator {
+  const given =
+    typeof order === 'object' ? order : { ascending: order, ...checkOptions(label, options, ['numPartitions']) };
+  const { ascending = true, numPartitions } = checkOptions(label, given, ['ascending', 'numPartitions']);
+  if (typeof ascending !== 'boolean') refuse(`ascending of ${label}`, 'true or false', ascending);
+  if (numPartitions !== undefined) checkPartitions(`numPartitions of ${label}`, numPartitions);
+  const compare: Compare = ascending ? naturalOrder : (a, b) => naturalOrder(b, a);
+  const key = checkSynchronous(label, keyOf);
+
+  const withKeys = perRecord('map', (record: unknown) => [key(record), record], label);
+  const sortEach = mapPartitions(label, (pairs: Keyed[]) => pairs.sort((a, b) => compare(a[0], b[0])), { quiet: true });
+  const intoRanges: Operator = (parent) => {
+    const partitions = numPartitions ?? Math.max(parent.partitions, 1);
+    if (partitions === 1) return shuffled('records', { by: 'turns', label, parent, partitions });
+    return shuffled('records', {
+      by: 'address',
+      label,
+      parent: addressed(label, parent, compare, partitions),
+      partitions,
+    });
+  };
+  return chain(withKeys, intoRanges, sortEach, values(label));
+}
+
+/** Each record as `[range, record]`. Every partition gets all the samples before its own records, so all agree. */
+function addressed(label: string, parent: Dataset, compare: Compare, ranges: number): Dataset {
+  const { partitions } = parent;
+  const sample = (pairs: Keyed[]): Sample[] => {
+    const step = Math.ceil(pairs.length / (SAMPLES_PER_RANGE * Math.ceil(ranges / partitions)));
+    return pairs.filter((_, i) => i % step === 0).map(([key]) => [key]);
+  };
+  const address = (items: (Sample | Keyed)[]) => {
+    const samples = items.filter((item) => item.length === 1).sort((a, b) => compare(a[0], b[0]));
+    const bound = (range: number) => samples[Math.floor((range * samples.length) / ranges)]![0];
+    return items.slice(samples.length).map((pair) => {
+      let [low, high] = [0, ranges - 1];
+      while (low < high) {
+        const middle = Math.ceil((low + high) / 2);
+        if (compare(pair[0], bound(middle)) >= 0) low = middle;
+        else high = middle - 1;
+      }
+      return [low, pair];
+    });
+  };
+  const both = shuffled(
+    'records',
+    { by: 'all', label, parent: mapPartitions(label, sample, { quiet: true })(parent), partitions },
+    { by: 'same', label, parent, partitions },
+  );
+  return mapPartitions(label, address, { quiet: true })(both);
+}

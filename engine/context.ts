@@ -1,0 +1,117 @@
+import {
+  checkCount,
+  checkDuration,
+  checkIterable,
+  checkOptions,
+  checkPartitions,
+  checkText,
+  refuse,
+} from './api/checks.ts';
+import { DStream, streamOf } from './api/dstream.ts';
+import { GraphBuilder } from './api/graph-builder.ts';
+import { literal, RDD } from './api/rdd.ts';
+import { type StreamingContextOptions, toSettings } from './api/settings.ts';
+import { queueStream, type QueueStreamOptions } from './api/sources.ts';
+import { deriveFromAll, type Stream, transform } from './api/streams.ts';
+import type { Value } from './api/types.ts';
+import { usageError } from './errors.ts';
+import { Lifecycle, type StreamingContextState } from './lifecycle.ts';
+import { union } from './plan/dataset.ts';
+import type { StreamingListener } from './plan/listener.ts';
+
+type RecordOf<S> = S extends DStream<infer T> ? T : never;
+
+/** A pipeline. Declare its streams and outputs, then export it as the file's default, or `start()` it yourself. */
+export class StreamingContext {
+  /** @internal */
+  readonly graph: GraphBuilder;
+  readonly #lifecycle: Lifecycle;
+
+  constructor(options: StreamingContextOptions) {
+    this.graph = new GraphBuilder(toSettings(options));
+    this.#lifecycle = new Lifecycle(this.graph);
+  }
+
+  /**
+   * A batch for each item of an array, which may be pushed to while the pipeline runs. Items are shifted off as they
+   * commit. After a restart, those that were in the array at the start are not read again.
+   */
+  queueStream<T extends Value>(queue: (Iterable<T> | RDD<T>)[], options?: QueueStreamOptions): DStream<T> {
+    return queueStream(this.graph, queue, options);
+  }
+
+  /** The records of all the streams, in the order given. */
+  union<Streams extends readonly DStream<unknown>[]>(streams: Streams): DStream<RecordOf<Streams[number]>> {
+    return new DStream(deriveFromAll(this.graph, streamsOf('union', streams), 'union', union));
+  }
+
+  /** As `DStream.transform`, over several streams of the same slide. */
+  transform<const Streams extends readonly DStream<unknown>[], U>(
+    streams: Streams,
+    fn: (rdds: { -readonly [I in keyof Streams]: RDD<RecordOf<Streams[I]>> }, time: number) => RDD<U>,
+  ): DStream<U> {
+    return new DStream(
+      transform(this.graph, streamsOf('transform', streams), 'transform', fn, (f, rdds, time) => f(rdds, time)),
+    );
+  }
+
+  /** A static data set, in `partitions` contiguous slices, to join streams to or to start state from. */
+  parallelize<T extends Value>(records: Iterable<T>, partitions = this.graph.settings.partitions): RDD<T> {
+    return new RDD(
+      this.graph,
+      literal('parallelize', records, checkPartitions('The partitions of parallelize', partitions)),
+    );
+  }
+
+  /** Keeps each batch for this long, for `slice`. */
+  remember(duration: number): void {
+    this.graph.checkOpen('remember');
+    if (this.graph.remember > 0)
+      throw usageError('remember was called twice. Call it once, with the longest duration needed.');
+    this.graph.remember = checkDuration('The duration of remember', duration);
+  }
+
+  /** Chooses the local data directory, in place of `.millrace`. Every batch commits with or without it. */
+  checkpoint(directory: string): void {
+    this.graph.checkOpen('checkpoint');
+    this.graph.dataDir = checkText('The directory of checkpoint', directory);
+  }
+
+  addStreamingListener(listener: StreamingListener): void {
+    if (typeof listener !== 'object' || listener === null) {
+      refuse('A listener', 'an object, such as { onBatchCompleted(info) { … } }', listener);
+    }
+    this.graph.listeners.push(listener);
+  }
+
+  getState(): StreamingContextState {
+    return this.#lifecycle.state;
+  }
+
+  /** Starts the pipeline in this process, going on from its data directory. It resolves once the pipeline is running. */
+  start(): Promise<void> {
+    return this.#lifecycle.start();
+  }
+
+  /** Resolves once the pipeline has stopped, or rejects with the error that halted it. */
+  async awaitTermination(): Promise<void> {
+    await this.#lifecycle.awaitTermination();
+  }
+
+  /** As `awaitTermination`, for at most `timeout` ms. It says whether the pipeline has stopped. */
+  async awaitTerminationOrTimeout(timeout: number): Promise<boolean> {
+    return this.#lifecycle.awaitTermination(checkCount('The timeout of awaitTerminationOrTimeout', timeout));
+  }
+
+  /**
+   * Stops the pipeline. A `graceful` stop finishes the batch in hand and processes all that receivers have taken in.
+   * Otherwise the batch in hand gets two seconds. Either way nothing is lost: the next run goes on from the last commit.
+   */
+  async stop(options?: { graceful?: boolean }): Promise<void> {
+    await this.#lifecycle.stop(checkOptions('stop', options, ['graceful']).graceful ?? false);
+  }
+}
+
+function streamsOf(name: string, streams: readonly unknown[]): Stream[] {
+  return checkIterable(`The streams of ${name}`, streams).map((stream) => streamOf(`Each stream of ${name}`, stream));
+}

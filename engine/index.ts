@@ -1,0 +1,14 @@
+export { DStream, MapWithStateDStream } from './api/dstream.ts';
+export { hours, milliseconds, minutes, seconds } from './api/durations.ts';
+export { RDD } from './api/rdd.ts';
+export type { StreamingContextOptions } from './api/settings.ts';
+export type { QueueStreamOptions } from './api/sources.ts';
+export type { State } from './api/state.ts';
+export type { MapStateOptions, StateOptions } from './api/streams.ts';
+export type { IdOptions, KeyedWindowOptions, Pair, PartitionOptions, SortOptions, StoreOptions } from './api/types.ts';
+export { StreamingContext } from './context.ts';
+export { type ErrorKind, MillraceError } from './errors.ts';
+export type { StreamingContextState } from './lifecycle.ts';
+export type { BackpressureOptions } from './plan/graph.ts';
+export type { ReceiverInfo, StreamingListener } from './plan/listener.ts';
+export type { BatchInfo, TaskInfo } from './storage/records.ts';

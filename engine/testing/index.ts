@@ -1,0 +1,1 @@
+export { type BatchOutput, runBatches, type RunBatchesOptions } from './run-batches.ts';

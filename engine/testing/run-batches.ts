@@ -1,0 +1,107 @@
+import { checkCount, checkOptions, refuse } from '../api/checks.ts';
+import { type DStream, streamOf } from '../api/dstream.ts';
+import { saveAs } from '../api/outputs.ts';
+import type { StreamingContextOptions } from '../api/settings.ts';
+import { sourceStream } from '../api/sources.ts';
+import type { Value } from '../api/types.ts';
+import { StreamingContext } from '../context.ts';
+import { objectFormat } from '../sinks/objects.ts';
+import { readObject } from '../storage/blobs.ts';
+import { readFrames } from '../storage/frames.ts';
+import { outputFolder, partName } from '../storage/names.ts';
+import type { ObjectStore } from '../storage/ports.ts';
+import { Harness } from './harness.ts';
+import { scriptedSource } from './scripted-source.ts';
+
+type Batches = readonly (readonly Value[])[];
+
+export interface RunBatchesOptions<Inputs extends readonly Batches[]> extends Pick<
+  StreamingContextOptions,
+  'batchInterval' | 'partitions' | 'onRecordError'
+> {
+  /** `inputs[s][i]` is batch `i` of stream `s`, at time `(i + 1) × batchInterval`. Missing batches are empty. */
+  inputs: readonly [...Inputs];
+  /** How many batches to run. By default, as many as the longest input has. */
+  batches?: number;
+  /** After each of these batch counts, all but the stored data is dropped and the pipeline is built again. */
+  restartAfter?: readonly number[];
+}
+
+export interface BatchOutput<T> {
+  time: number;
+  /** In partition order. */
+  records: T[];
+}
+
+type Streams<Inputs extends readonly Batches[]> = { [S in keyof Inputs]: DStream<Inputs[S][number][number]> };
+type Build<Inputs extends readonly Batches[], T> = (ssc: StreamingContext, ...streams: Streams<Inputs>) => DStream<T>;
+
+const RESULT_PREFIX = '_millrace/result';
+
+/**
+ * Runs a pipeline on given batches, with the real scheduler and compute code on a manual clock, and all storage in
+ * memory. It gives the batch of the stream that `build` returns at each time at which that is due, empty ones too.
+ */
+export function runBatches<Inputs extends readonly Batches[], T>(
+  options: RunBatchesOptions<Inputs>,
+  build: Build<Inputs, T>,
+): Promise<BatchOutput<T>[]> {
+  return runBatchesOn(new Harness(), options, build);
+}
+
+export async function runBatchesOn<Inputs extends readonly Batches[], T>(
+  harness: Harness,
+  options: RunBatchesOptions<Inputs>,
+  build: Build<Inputs, T>,
+): Promise<BatchOutput<T>[]> {
+  checkOptions('runBatches', options, [
+    'batchInterval',
+    'inputs',
+    'batches',
+    'partitions',
+    'restartAfter',
+    'onRecordError',
+  ]);
+  const { inputs, batches, restartAfter = [], ...settings } = options;
+  const isList = (value: unknown): value is unknown[] => Array.isArray(value);
+  if (!isList(inputs) || !inputs.every((input) => isList(input) && input.every(isList))) {
+    refuse(
+      'The inputs of runBatches',
+      'an array of streams, each an array of batches, each an array of records',
+      inputs,
+    );
+  }
+  const count = checkCount('The batches of runBatches', batches ?? Math.max(0, ...inputs.map((input) => input.length)));
+
+  const load = async (): Promise<number> => {
+    const ssc = new StreamingContext({ name: 'run-batches', backpressure: false, ...settings });
+    const streams = inputs.map((input) => sourceStream(ssc.graph, scriptedSource(input), undefined));
+    const result = streamOf('What the callback of runBatches returns', build(ssc, ...(streams as Streams<Inputs>)));
+    saveAs(result, 'runBatches', objectFormat, RESULT_PREFIX, undefined);
+    await harness.load(ssc);
+    return result.node.slide;
+  };
+
+  const output: BatchOutput<T>[] = [];
+  try {
+    let slide = await load();
+    for (let batch = 1; batch <= count; batch++) {
+      const time = batch * settings.batchInterval;
+      await harness.tickAt(time);
+      if (time % slide === 0) output.push({ time, records: (await readResult(harness.ports.objects, time)) as T[] });
+      if (restartAfter.includes(batch)) slide = await load();
+    }
+  } finally {
+    await harness.close();
+  }
+  return output;
+}
+
+async function readResult(objects: ObjectStore, time: number): Promise<unknown[]> {
+  const frames: unknown[][] = [];
+  for (let part = 0; ; part++) {
+    const path = outputFolder(RESULT_PREFIX, time, undefined) + partName(part, '');
+    if (!(await objects.stat(path))) return frames.flat();
+    frames.push(...readFrames(await readObject(objects, path), path));
+  }
+}
