@@ -8,12 +8,13 @@ import {
   refuse,
 } from './api/checks.ts';
 import { DStream, streamOf } from './api/dstream.ts';
+import * as files from './api/files.ts';
 import { GraphBuilder } from './api/graph-builder.ts';
 import { literal, RDD } from './api/rdd.ts';
 import { type StreamingContextOptions, toSettings } from './api/settings.ts';
 import { queueStream, type QueueStreamOptions } from './api/sources.ts';
 import { deriveFromAll, type Stream, transform } from './api/streams.ts';
-import type { Value } from './api/types.ts';
+import type { IdOptions, Value } from './api/types.ts';
 import { usageError } from './errors.ts';
 import { Lifecycle, type StreamingContextState } from './lifecycle.ts';
 import { union } from './plan/dataset.ts';
@@ -38,6 +39,16 @@ export class StreamingContext {
    */
   queueStream<T extends Value>(queue: (Iterable<T> | RDD<T>)[], options?: QueueStreamOptions): DStream<T> {
     return queueStream(this.graph, queue, options);
+  }
+
+  /** The lines of the files in a folder. Each file is read once. */
+  textFileStream(path: string, options?: IdOptions): DStream<string> {
+    return files.textFileStream(this.graph, path, options);
+  }
+
+  /** The lines of a file or folder, as a static data set. */
+  textFile(path: string): RDD<string> {
+    return files.textFile(this.graph, path);
   }
 
   /** The records of all the streams, in the order given. */
