@@ -1,0 +1,48 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { startHttpMock } from '../../test/support/http-mock.ts';
+import { findDeployment } from './deployment.ts';
+
+/** CloudFormation with one stack, `Prod`. */
+async function stackWith(outputs: unknown[]) {
+  const members = outputs
+    .map((output) => (typeof output === 'string' ? output : JSON.stringify(output)))
+    .map((value) => `<member><OutputValue>${value}</OutputValue></member>`);
+  const stack = `<member><StackStatus>CREATE_COMPLETE</StackStatus><Outputs>${members.join('')}</Outputs></member>`;
+  const mock = await startHttpMock(({ body }, response) => {
+    if (new URLSearchParams(body.toString()).get('StackName') === 'Prod') {
+      const result = `<DescribeStacksResult><Stacks>${stack}</Stacks></DescribeStacksResult>`;
+      return response.end(`<DescribeStacksResponse>${result}</DescribeStacksResponse>`);
+    }
+    const error = '<Error><Code>ValidationError</Code><Message>Stack with id X does not exist</Message></Error>';
+    return response.writeHead(400).end(`<ErrorResponse>${error}</ErrorResponse>`);
+  });
+  onTestFinished(() => mock.stop());
+  return { endpoints: { cloudformation: mock.url } };
+}
+
+const storage = (pipeline: string) => ({ millrace: 1, pipeline, table: `${pipeline}-t`, bucket: `${pipeline}-b` });
+const queue = (pipeline: string) => ({ millrace: 1, pipeline, source: 'in', queueUrl: `${pipeline}-q` });
+
+test('finds one pipeline among others, and among outputs that are not ours', async () => {
+  const options = await stackWith(['plain', 'null', queue('a'), storage('a'), storage('b'), queue('b')]);
+  expect(await findDeployment('Prod', 'b', options)).toEqual({
+    pipeline: 'b',
+    tableName: 'b-t',
+    bucket: 'b-b',
+    queueUrls: new Map([['in', 'b-q']]),
+  });
+  await expect(findDeployment('Prod', 'c', options)).rejects.toThrow('no pipeline "c", only "a", "b"');
+  await expect(findDeployment('Prod', undefined, options)).rejects.toThrow('several pipelines');
+});
+
+test('needs no name for the only pipeline', async () => {
+  expect(await findDeployment('Prod', undefined, await stackWith([storage('a')]))).toMatchObject({ pipeline: 'a' });
+});
+
+test('explains a missing stack, a stack with no pipeline, and one of a newer version', async () => {
+  const empty = await stackWith([]);
+  await expect(findDeployment('Typo', 'a', empty)).rejects.toThrow('no stack Typo in us-east-1');
+  await expect(findDeployment('Prod', 'a', empty)).rejects.toThrow('has no Millrace pipeline');
+  const newer = await stackWith([{ ...storage('a'), millrace: 2 }]);
+  await expect(findDeployment('Prod', 'a', newer)).rejects.toThrow('newer version');
+});
