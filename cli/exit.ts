@@ -1,0 +1,48 @@
+/** How the command ends: on its own, on an error, on a signal, or when its reader goes away. */
+import { describeFailure } from './failure.ts';
+
+/** npm and npx pass on the Ctrl-C that the terminal has already sent to every process. */
+const ECHO_MS = 250;
+
+let onBrokenPipe = (): void => void exit();
+
+/** Exits once the command resolves, whatever handles the user's pipeline file has left open. */
+export async function runToExit(command: () => Promise<unknown>): Promise<void> {
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE') onBrokenPipe();
+    else void fail(new Error(`Cannot write to standard output: ${error.message}. Check where it is sent.`));
+  });
+  process.stderr.on('error', () => {});
+  process.on('uncaughtException', (error) => void fail(error));
+  process.once('beforeExit', () => {
+    void fail(new Error('The pipeline file awaits a promise that can never settle. Check its top-level awaits.'));
+  });
+  await command().then(exit, fail);
+}
+
+/**
+ * For a command that runs until it is told to stop. `stop` is called on the first Ctrl-C or SIGTERM, or when nobody
+ * reads standard output any more, and `insist` on each later signal.
+ */
+export function onStopRequest(stop: (reason: 'signal' | 'pipe') => void, insist = (): void => process.exit(130)): void {
+  let firstSignalAt: number | undefined;
+  const onSignal = () => {
+    if (firstSignalAt === undefined) {
+      firstSignalAt = performance.now();
+      stop('signal');
+    } else if (performance.now() - firstSignalAt > ECHO_MS) insist();
+  };
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  onBrokenPipe = () => stop('pipe');
+}
+
+function fail(error: unknown): Promise<never> {
+  process.stderr.write(describeFailure(error));
+  process.exitCode = 1;
+  return exit();
+}
+
+async function exit(): Promise<never> {
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  process.exit();
+}

@@ -1,0 +1,35 @@
+/** The pipeline that a command looks at, and the ports that reach its data. Declare the options with `withTarget`. */
+import { usageError } from '../engine/errors.ts';
+import { bundlePipeline } from '../engine/local/bundle.ts';
+import { importPipeline } from '../engine/local/load.ts';
+import { DEFAULT_DATA_DIR } from '../engine/local/local-run.ts';
+import { stderrLog } from '../engine/local/log.ts';
+import { openLocalPorts } from '../engine/local/ports.ts';
+import type { Pipeline } from '../engine/plan/graph.ts';
+import type { Ports } from '../engine/storage/ports.ts';
+import type { TargetOptions } from './options.ts';
+
+export interface Target {
+  pipeline: Pipeline;
+  ports: Ports;
+  /** Absent for a deployed pipeline. */
+  dataDir?: string;
+  close: () => Promise<void>;
+}
+
+export function dataDirOf(pipeline: Pipeline, { dataDir }: TargetOptions): string {
+  return dataDir ?? pipeline.dataDir ?? DEFAULT_DATA_DIR;
+}
+
+/** It takes no lock, so it works while the pipeline runs. To `read` a local pipeline creates nothing. */
+export async function openTarget(file: string, options: TargetOptions, access: 'read' | 'write'): Promise<Target> {
+  const pipeline = await importPipeline(await bundlePipeline(file));
+  if (options.stack !== undefined) return openDeployed(pipeline, options.stack);
+  const dataDir = dataDirOf(pipeline, options);
+  const ports = await openLocalPorts({ dataDir, pipeline: pipeline.name, log: stderrLog, readOnly: access === 'read' });
+  return { pipeline, ports, dataDir, close: ports.close };
+}
+
+async function openDeployed(pipeline: Pipeline, stack: string): Promise<Target> {
+  throw usageError(`This version cannot reach "${pipeline.name}" in the stack ${stack}. Use --data-dir.`);
+}

@@ -1,0 +1,128 @@
+/** The `Invoker` of `millrace run`. It imports little, so that the first worker starts while the rest still loads. */
+import { Worker } from 'node:worker_threads';
+import { fromReport, MillraceError, messageOf } from '../errors.ts';
+import type { Invoker } from '../storage/ports.ts';
+import { ownModule } from './this-package.ts';
+import type { FromWorker, ToWorker, WorkerSetup } from './worker-messages.ts';
+
+/** Recent versions of V8 would let each thread's short-lived garbage take several times this. */
+const YOUNG_GENERATION_MB = 48;
+/** How long a worker's sources may take to close. */
+const CLOSE_PATIENCE_MS = 5000;
+
+/** The first worker starts at once, and each other when its lane is first used. One that dies is replaced. */
+export class WorkerPool implements Invoker {
+  readonly concurrency: number;
+  readonly maxPayloadBytes = 64 * 1024 * 1024;
+  readonly #threads = new Map([[0, new Thread()]]);
+  #setup: WorkerSetup | undefined;
+
+  constructor(size: number) {
+    this.concurrency = size;
+  }
+
+  /** Says what to run. Call it once, before any task. */
+  setUp(setup: WorkerSetup): this {
+    this.#setup = setup;
+    this.#threads.get(0)!.send({ type: 'setup', ...setup });
+    return this;
+  }
+
+  async invoke(request: string, lane: number): Promise<string> {
+    const index = lane % this.concurrency;
+    let thread = this.#threads.get(index);
+    if (!thread?.isAlive) {
+      this.#threads.set(index, (thread = new Thread()));
+      thread.send({ type: 'setup', ...this.#setup! });
+    }
+    return thread.run(request);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#threads.values()].map((thread) => thread.close()));
+  }
+}
+
+class Thread {
+  isAlive = true;
+  readonly #worker = new Worker(ownModule('engine/local/worker'), {
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+  });
+  readonly #tasks = new Map<number, { resolve(text: string): void; reject(error: Error): void }>();
+  readonly #exited: Promise<void>;
+  #lastId = 0;
+  #isClosing = false;
+
+  constructor() {
+    let crash: unknown;
+    this.#worker.on('message', (message: FromWorker) => this.#receive(message));
+    this.#worker.on('error', (error) => (crash = error));
+    this.#exited = new Promise((resolve) => {
+      this.#worker.once('exit', (code) => {
+        this.#mourn(deathOf(crash, code));
+        resolve();
+      });
+    });
+  }
+
+  send(message: ToWorker): void {
+    this.#worker.postMessage(message);
+  }
+
+  run(request: string): Promise<string> {
+    const id = ++this.#lastId;
+    return new Promise((resolve, reject) => {
+      this.#tasks.set(id, { resolve, reject });
+      this.send({ type: 'task', id, request });
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    // A task still under way has been abandoned, and may never yield.
+    const patience = this.#tasks.size > 0 ? 0 : CLOSE_PATIENCE_MS;
+    const timer = setTimeout(() => void this.#worker.terminate(), patience);
+    if (patience > 0) this.send({ type: 'close' });
+    await this.#exited;
+    clearTimeout(timer);
+  }
+
+  #receive(message: FromWorker): void {
+    if (message.type === 'output') return void process[message.stream].write(message.chunk);
+    // The user's code may hold handles open, so the thread would not end by itself.
+    if (message.type === 'closed') return void this.#worker.terminate();
+    const task = this.#tasks.get(message.id);
+    this.#tasks.delete(message.id);
+    if (message.type === 'reply') task?.resolve(message.text);
+    else task?.reject(fromReport(message.error));
+  }
+
+  #mourn(error: MillraceError): void {
+    this.isAlive = false;
+    if (this.#tasks.size === 0 && !this.#isClosing) process.stderr.write(`Warning: ${error.message}\n`);
+    for (const task of this.#tasks.values()) task.reject(error);
+    this.#tasks.clear();
+  }
+}
+
+function deathOf(crash: unknown, exitCode: number): MillraceError {
+  if (crash === undefined) {
+    return new MillraceError(
+      'callback',
+      `A worker thread exited with code ${exitCode}. A callback must not call process.exit(): throw an error instead.`,
+    );
+  }
+  if ((crash as { code?: unknown } | null)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
+    return new MillraceError(
+      'callback',
+      'A worker thread ran out of memory. Raise `partitions`, lower `maxBatchBytes`, or allow more with ' +
+        'NODE_OPTIONS=--max-old-space-size=MEGABYTES.',
+    );
+  }
+  return new MillraceError(
+    'callback',
+    `A worker thread crashed on an error that nothing caught: ${messageOf(crash)}. ` +
+      'Await every promise that a callback starts, and handle errors in timers and event handlers.',
+    { cause: crash },
+  );
+}
