@@ -6,7 +6,8 @@ import { startChild } from '../../test/contract/child.ts';
 import { bytes, failure } from '../../test/contract/helpers.ts';
 import { localPorts } from '../../test/contract/local.ts';
 import { temporaryFolder } from '../../test/support/temporary-folder.ts';
-import { lockDataDirectory } from './lock.ts';
+import { isLocked, lockDataDirectory } from './lock.ts';
+import { openLocalPorts } from './ports.ts';
 
 const lock = (dataDir: string) => lockDataDirectory(dataDir, 'test');
 const isFree = (dataDir: string) => lock(dataDir).then((held) => held.release().then(() => true));
@@ -58,4 +59,16 @@ it('is free in a copy of a locked directory', async () => {
   execFileSync('cp', ['-R', join(dataDir, 'test'), copy]);
   expect(await isFree(copy)).toBe(true);
   await held.release();
+});
+
+it('tells a reader whether the directory is held', async () => {
+  const dataDir = temporaryFolder();
+  const reader = await openLocalPorts({ dataDir, pipeline: 'test', log: console, readOnly: true });
+  const isHeld = () => isLocked(dataDir, 'test', reader.table);
+  expect(await isHeld()).toBe(false);
+  const held = await lock(dataDir);
+  expect(await isHeld()).toBe(true);
+  await held.release();
+  expect(await isHeld()).toBe(false);
+  await reader.close();
 });

@@ -48,6 +48,14 @@ export async function lockDataDirectory(dataDir: string, pipeline: string): Prom
   }
 }
 
+/** Whether a run holds the directory now. It writes nothing, so `table` may be read-only. */
+export async function isLocked(dataDir: string, pipeline: string, table: Table): Promise<boolean> {
+  const id = (await table.get(HOLDER_KEY))?.tag;
+  if (id === undefined) return false;
+  const sockets = socketPaths(await realpath(pipelineFolder(dataDir, pipeline)), id);
+  return (await Promise.all(sockets.map(answers))).includes(true);
+}
+
 /** Gives the process id of a living holder, or else makes `id` the holder. */
 async function claim(table: Table, folder: string, id: string): Promise<string | undefined> {
   for (;;) {

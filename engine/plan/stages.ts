@@ -68,3 +68,8 @@ export function describeStage(stages: Stages, root: Root): string[] {
   const labels = edgesFrom(stages, root).map((edge) => ('child' in edge ? labelOf(edge.child) : edge.terminal.label));
   return [root.label, ...labels];
 }
+
+/** What a stage goes by in the history and on the dashboard. */
+export function stageName(root: Root): string {
+  return 'id' in root ? root.id : root.label;
+}

@@ -19,7 +19,7 @@ export async function invokeTask(
   task: Task,
   lane: number,
   abandon: AbortSignal | undefined,
-): Promise<{ results: Results; info: TaskInfo }> {
+): Promise<{ results: Results; info: Omit<TaskInfo, 'name'> }> {
   const started = ports.clock.now();
   const request = await sealEnvelope(ports, { batch: task.batch, maxBytes: invoker.maxPayloadBytes, body: task });
   let lastError: string | undefined;
@@ -30,7 +30,7 @@ export async function invokeTask(
       if ('error' in body) throw fromReport(body.error);
       body.results.blobs.push(...request.blobs);
       const [first] = task.work;
-      const info: TaskInfo = {
+      const info: Omit<TaskInfo, 'name'> = {
         stages: task.work.map(({ stage }) => stage),
         ...(task.work.length === 1 && { partitions: [first!.from, first!.to] }),
         duration: ports.clock.now() - started,

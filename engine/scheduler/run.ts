@@ -3,6 +3,7 @@ import { mapConcurrently } from '../concurrently.ts';
 import type { BatchPlan } from '../plan/batch-plan.ts';
 import { nextTasks } from '../plan/fan-out.ts';
 import { factsFor, shufflesFor, totalLength } from '../plan/needs.ts';
+import { stageName } from '../plan/stages.ts';
 import { addResults, noResults, type Results, type Task, type Work } from '../plan/task.ts';
 import { isRememberedId } from '../plan/timeline.ts';
 import type { TaskInfo } from '../storage/records.ts';
@@ -27,6 +28,8 @@ export function noProgress({ signature }: BatchPlan): Progress {
 
 /** Base64 and the rest of a request leave about this share of a payload for shuffle data. */
 const INLINE_SHARE = 0.5;
+/** So that a small batch's history stays within one write unit. */
+const MAX_NAME_CHARACTERS = 100;
 
 /** Adds to `progress`, and says whether the batch is done, as it is unless the deadline has passed. */
 export async function runStages(
@@ -60,7 +63,7 @@ export async function runStages(
       const task = taskFor(runtime, lease, plan, work, results, inlineBytes);
       const outcome = await invokeTask(runtime, task, lane, abandon);
       addResults(results, outcome.results);
-      progress.tasks.push(outcome.info);
+      progress.tasks.push({ ...outcome.info, name: taskName(plan, work) });
       done.add(work);
     });
     progress.pending = progress.pending.filter((work) => !done.has(work));
@@ -72,6 +75,11 @@ export async function runStages(
     results.shuffles = results.shuffles.filter(({ exchange }) => unread.has(exchange));
   }
   return true;
+}
+
+function taskName({ roots }: BatchPlan, work: Work[]): string {
+  const name = work.map(({ stage }) => stageName(roots[stage]!)).join(' → ');
+  return name.length > MAX_NAME_CHARACTERS ? `${name.slice(0, MAX_NAME_CHARACTERS)}…` : name;
 }
 
 function taskFor(

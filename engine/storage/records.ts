@@ -166,6 +166,8 @@ export interface BatchInfo {
 
 export interface TaskInfo {
   stages: number[];
+  /** The names of those stages, cut short if they are many. Their numbers differ from batch to batch. */
+  name: string;
   /** From the first up to, but not including, the second. Absent when the task ran its stages whole. */
   partitions?: [number, number];
   duration: number;

@@ -47,6 +47,13 @@ export class StateLog {
     return log;
   }
 
+  /** From segments whose bytes are at hand. */
+  static of(segments: readonly [Segment, Uint8Array][]): StateLog {
+    const log = new StateLog();
+    for (const [segment, bytes] of segments) log.#apply(segment, bytes);
+    return log;
+  }
+
   get heapBytes(): number {
     return heapBytes(
       this.#entries.size,

@@ -1,0 +1,73 @@
+/** Decides, from what is stored, how a pipeline is doing and why. */
+import type { Backlog } from '../sources/source.ts';
+import type { BatchInfo, Head } from '../storage/records.ts';
+import { formatBacklog, formatDuration } from './units.ts';
+
+export type Health = 'running' | 'behind' | 'paused' | 'halted' | 'stopped' | 'never-run';
+
+export interface Verdict {
+  health: Health;
+  /** A sentence that says why. */
+  reason: string;
+}
+
+export interface Signs {
+  now: number;
+  batchInterval: number;
+  head: Head;
+  paused: boolean;
+  /** Whether a process runs the pipeline, where that can be known. */
+  isAlive: boolean | undefined;
+  hasConflicts: boolean;
+  last: BatchInfo | undefined;
+  sources: { id: string; backlog?: Backlog }[];
+}
+
+/** A tick may come this late with nothing wrong. */
+const TICK_SLACK_MS = 5000;
+/** The schedule fires anywhere within its minute, so a shorter silence does not show that it has ended. */
+const SCHEDULE_SLACK_MS = 120_000;
+
+export function judge(signs: Signs): Verdict {
+  const { head, paused } = signs;
+  if (paused) return { health: 'paused', reason: 'No batch runs, and input waits, until `millrace resume`.' };
+  if (head.failure && head.failure.error.kind !== 'transient') {
+    return { health: 'halted', reason: 'A batch has failed, and nothing later commits until it succeeds.' };
+  }
+  if (!(signs.isAlive ?? seemsAlive(signs))) {
+    if (head.epoch === 0) return { health: 'never-run', reason: 'The pipeline has not run here yet.' };
+    return signs.hasConflicts
+      ? { health: 'halted', reason: 'This code does not fit the stored data, so it cannot start.' }
+      : { health: 'stopped', reason: 'Nothing is running the pipeline. It will go on from its last commit.' };
+  }
+  const reason = reasonBehind(signs);
+  if (reason) return { health: 'behind', reason };
+  return { health: 'running', reason: head.batch > 0 ? 'It keeps up with its input.' : 'No batch has committed yet.' };
+}
+
+/** How long ago the oldest batch that has not committed was due. */
+export function lagOf({ now, batchInterval, head }: Pick<Signs, 'now' | 'batchInterval' | 'head'>): number {
+  return head.time === undefined ? 0 : Math.max(0, now - head.time - batchInterval);
+}
+
+function seemsAlive({ now, batchInterval, head, last }: Signs): boolean {
+  const committedAt = last && last.time + last.schedulingDelay + last.processingTime;
+  const lastSign = Math.max(...[head.time, head.leasedUntil, head.failure?.at, committedAt].map((t) => t ?? -Infinity));
+  return now - lastSign <= batchInterval + SCHEDULE_SLACK_MS;
+}
+
+function reasonBehind(signs: Signs): string | undefined {
+  const { batchInterval, head, last, sources } = signs;
+  if (head.failure) return 'A service is busy or out of reach, and the batch is being tried again.';
+  const lag = lagOf(signs);
+  if (lag > batchInterval + TICK_SLACK_MS) {
+    const cause = head.plan ? 'is still being processed' : 'has not been started';
+    return `The next batch was due ${formatDuration(lag)} ago, and ${cause}.`;
+  }
+  if (last && last.processingTime > batchInterval) {
+    const [took, interval] = [last.processingTime, batchInterval].map(formatDuration);
+    return `The last batch took ${took}, which is longer than the interval of ${interval}.`;
+  }
+  const waiting = sources.flatMap(({ id, backlog }) => (backlog ? `${formatBacklog(backlog)} in ${id}` : []));
+  return waiting.length > 0 ? `More input waits than one batch may take: ${waiting.join(', ')}.` : undefined;
+}

@@ -1,0 +1,126 @@
+import type { ErrorReport } from '../errors.ts';
+import { conflictsWith } from '../plan/compatibility.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import { totalLength } from '../plan/needs.ts';
+import { bestEffort } from '../scheduler/runtime.ts';
+import type { Backlog, Source } from '../sources/source.ts';
+import { readControl, storeRefs, unbox } from '../storage/head.ts';
+import type { Ports } from '../storage/ports.ts';
+import type { BatchInfo, Manifest } from '../storage/records.ts';
+import { readCommitted, storedIds } from './committed.ts';
+import { judge, lagOf, type Verdict } from './health.ts';
+import { readHistory } from './history.ts';
+import { stateIds } from './state.ts';
+
+/** What `millrace status --json` prints. Times and durations are milliseconds. */
+export interface Status extends Verdict {
+  name: string;
+  now: number;
+  batchInterval: number;
+  /** How many batches have committed. */
+  committed: number;
+  /** How long ago the oldest batch that has not committed was due. */
+  lag: number;
+  /** The time of the batch that has been cut and has not committed. */
+  openBatch?: number;
+  sources: SourceStatus[];
+  stores: StoreStatus[];
+  /** Why the last try failed, until a batch commits. */
+  lastError?: ErrorReport & { at: number; attempts: number };
+  /** Why the code at hand may not read what is stored. */
+  conflicts: string[];
+  /** Oldest first. */
+  batches: BatchInfo[];
+}
+
+export interface SourceStatus {
+  id: string;
+  description: string;
+  /** What the latest cut left waiting. */
+  backlog?: Backlog;
+  /** About how many messages are in its queue now, if it has one. */
+  queued?: number;
+  /** The records a second that rate control allows it. */
+  rateLimit?: number;
+}
+
+export interface StoreStatus {
+  id: string;
+  kind: 'state' | 'window';
+  bytes: number;
+  /** Only state counts its keys. */
+  keys?: number;
+}
+
+export interface StatusOptions {
+  /** Whether a process runs the pipeline. Without it, a long silence is taken for a stop. */
+  isAlive?: boolean;
+  /** The batches of an earlier status, which are then not read again. */
+  known?: readonly BatchInfo[];
+}
+
+export async function readStatus(pipeline: Pipeline, ports: Ports, options: StatusOptions = {}): Promise<Status> {
+  const [{ paused }, { head, manifest, plan }] = await Promise.all([
+    readControl(ports),
+    readCommitted(ports, async ({ head }) => ({
+      head,
+      manifest: await unbox(ports, head.manifest),
+      plan: head.plan && (await unbox(ports, head.plan)),
+    })),
+  ]);
+  const batches = await readHistory(ports.table, head, options.known);
+  const last = batches.at(-1);
+
+  const sources = await Promise.all(
+    [...pipeline.sources].map(async ([id, source]): Promise<SourceStatus> => {
+      const cut = plan?.inputs.get(id) ?? last?.sources.find((each) => each.id === id);
+      return {
+        id,
+        description: pipeline.shapes.get(id)!.description,
+        backlog: cut?.backlog,
+        queued: isQueueFed(source) ? await depthOf(ports, id) : undefined,
+        rateLimit: head.rates.get(id)?.limit,
+      };
+    }),
+  );
+
+  const conflicts = conflictsWith(pipeline, manifest);
+  const timing = { now: ports.clock.now(), batchInterval: manifest.batchInterval ?? pipeline.batchInterval };
+  const { failure } = head;
+  return {
+    name: pipeline.name,
+    ...judge({ ...timing, head, paused, isAlive: options.isAlive, hasConflicts: conflicts.length > 0, last, sources }),
+    ...timing,
+    committed: head.batch,
+    lag: lagOf({ ...timing, head }),
+    openBatch: plan?.time,
+    sources,
+    stores: describeStores(manifest),
+    lastError: failure && { ...failure.error, at: failure.at, attempts: failure.attempts },
+    conflicts,
+    batches,
+  };
+}
+
+/** Its records exist nowhere but in its queue. */
+export function isQueueFed({ needs }: Source): boolean {
+  return needs?.queue === 'blocks' || needs?.queue === 'messages';
+}
+
+async function depthOf(ports: Ports, id: string): Promise<number | undefined> {
+  let depth: number | undefined;
+  // A source that is new in this code has no queue until it is deployed.
+  await bestEffort(ports, `measure the queue of ${id}`, async () => (depth = await ports.queue(id).depth()));
+  return depth;
+}
+
+function describeStores(manifest: Manifest): StoreStatus[] {
+  const withState = stateIds(manifest);
+  return storedIds(manifest).flatMap((id): StoreStatus[] => {
+    const store = manifest.stores.get(id);
+    const bytes = store ? totalLength(storeRefs(store)) : 0;
+    if (store?.kind === 'panes') return [{ id, kind: 'window', bytes }];
+    const keys = store?.shards.reduce((sum, shard) => sum + shard.keys, 0) ?? 0;
+    return withState.includes(id) ? [{ id, kind: 'state', bytes, keys }] : [];
+  });
+}

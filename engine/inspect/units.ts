@@ -1,0 +1,33 @@
+/** Quantities in words, for the terminal and the dashboard. It runs in a browser too. */
+
+/** Three digits are enough to read. */
+function rounded(amount: number): string {
+  return String(amount >= 100 ? Math.round(amount) : Number(amount.toPrecision(3)));
+}
+
+export function formatCount(count: number): string {
+  return count >= 100 ? Math.round(count).toLocaleString('en-US') : rounded(count);
+}
+
+export function formatDuration(ms: number): string {
+  if (ms < 999.5) return `${ms < 10 ? Number(ms.toFixed(1)) : Math.round(ms)} ms`;
+  if (ms < 120_000) return `${rounded(ms / 1000)} s`;
+  if (ms < 7_200_000) return `${rounded(ms / 60_000)} min`;
+  return ms < 172_800_000 ? `${rounded(ms / 3_600_000)} h` : `${rounded(ms / 86_400_000)} days`;
+}
+
+export function formatBytes(bytes: number): string {
+  const units = ['B', 'KB', 'MB', 'GB', 'TB'];
+  let step = 0;
+  while (bytes / 1000 ** step >= 999.5 && step < units.length - 1) step++;
+  return `${rounded(bytes / 1000 ** step)} ${units[step]}`;
+}
+
+export function formatBacklog({ amount, unit }: { amount: number; unit: string }): string {
+  if (unit === 'bytes') return formatBytes(amount);
+  return unit === 'milliseconds' ? formatDuration(amount) : `${formatCount(amount)} ${unit}`;
+}
+
+export function formatDollars(dollars: number): string {
+  return `$${dollars.toLocaleString('en-US', { minimumFractionDigits: 2, maximumFractionDigits: 2 })}`;
+}
