@@ -12,7 +12,7 @@ import type { MapStateOptions, StateOptions, Stream } from './streams.ts';
 import type { IdOptions, KeyedWindowOptions, Pair, PartitionOptions, StoreOptions, Value } from './types.ts';
 import * as windows from './windows.ts';
 
-type Reducer<T> = (a: T, b: T) => NoInfer<T>;
+type Reducer<T> = (a: T, b: T) => T;
 
 /** A stream of batches. Its methods declare work, which is done for each batch once the pipeline runs. */
 export class DStream<out T> {
@@ -171,10 +171,10 @@ export class DStream<out T> {
   }
 
   /** As `reduceByKey`, for a result of another type than the values. */
-  combineByKey<K, V, C extends Value>(
+  combineByKey<K, V, C>(
     this: DStream<Pair<K, V>>,
     create: (value: V) => C,
-    add: (combined: C, value: V) => NoInfer<C>,
+    add: (combined: C, value: V) => C,
     merge: Reducer<C>,
     options?: PartitionOptions,
   ): DStream<[K, C]> {
@@ -264,7 +264,7 @@ export class DStream<out T> {
    * Every key's state, after each batch. `fn` is called for each key that has state or new values, and returns the
    * next state, or `undefined` to delete it.
    */
-  updateStateByKey<K, V, S extends Value>(
+  updateStateByKey<K, V, S>(
     this: DStream<Pair<K, V>>,
     fn: (values: V[], state: S | undefined, context: { key: K; time: number }) => S | undefined,
     options?: StateOptions<NoInfer<K>, S>,

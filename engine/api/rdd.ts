@@ -120,17 +120,17 @@ export class RDD<out T> {
   }
 
   /** Each key's values reduced to one, in input order. `fn` must be associative. */
-  reduceByKey<K, V>(this: RDD<Pair<K, V>>, fn: (a: V, b: V) => NoInfer<V>, options?: PartitionOptions): RDD<[K, V]> {
+  reduceByKey<K, V>(this: RDD<Pair<K, V>>, fn: (a: V, b: V) => V, options?: PartitionOptions): RDD<[K, V]> {
     const label = 'reduceByKey';
     return this.#apply(ops.combine(label, ops.reducer(label, fn), this.#partitions(label, options)));
   }
 
   /** As `reduceByKey`, for a result of another type than the values. */
-  combineByKey<K, V, C extends Value>(
+  combineByKey<K, V, C>(
     this: RDD<Pair<K, V>>,
     create: (value: V) => C,
-    add: (combined: C, value: V) => NoInfer<C>,
-    merge: (a: C, b: C) => NoInfer<C>,
+    add: (combined: C, value: V) => C,
+    merge: (a: C, b: C) => C,
     options?: PartitionOptions,
   ): RDD<[K, C]> {
     return this.#apply(
@@ -139,11 +139,11 @@ export class RDD<out T> {
   }
 
   /** As `combineByKey`, starting each key in each partition from a copy of `zero`. */
-  aggregateByKey<K, V, C extends Value>(
+  aggregateByKey<K, V, C>(
     this: RDD<Pair<K, V>>,
     zero: C,
-    add: (combined: C, value: V) => NoInfer<C>,
-    merge: (a: C, b: C) => NoInfer<C>,
+    add: (combined: C, value: V) => C,
+    merge: (a: C, b: C) => C,
     options?: PartitionOptions,
   ): RDD<[K, C]> {
     return this.#apply(ops.aggregateByKey(zero, add, merge, this.#partitions('aggregateByKey', options)));

@@ -3,6 +3,7 @@ import type { Chunk, Consumer, Exchange, JoinKind, Root, RootOf } from '../plan/
 import { bucketsOf, totalLength } from '../plan/needs.ts';
 import { inPartitionOrder, sliceOutput } from '../plan/task.ts';
 import { hashOf, keyId } from '../storage/keys.ts';
+import { copyValue } from '../storage/values.ts';
 import type { Job } from './job.ts';
 import { KeyTable, Merger } from './key-table.ts';
 import { appendRuns, expandRuns, type Runs } from './runs.ts';
@@ -83,7 +84,11 @@ function* joinKey(kind: JoinKind, key: unknown, leftRuns: Runs | undefined, righ
   }
   if (!leftRuns && (kind === 'rightOuterJoin' || kind === 'fullOuterJoin')) lefts.push(undefined);
   if (!rightRuns && (kind === 'leftOuterJoin' || kind === 'fullOuterJoin')) rights.push(undefined);
-  for (const left of lefts) for (const right of rights) yield [key, [left, right]];
+  // Rows share no object, so that each can be changed apart from the others.
+  const isOneRow = lefts.length === 1 && rights.length === 1;
+  for (const left of lefts) {
+    for (const right of rights) yield isOneRow ? [key, [left, right]] : copyValue([key, [left, right]]);
+  }
 }
 
 /** Splits keyed inputs that are too large for memory into slices that share no key, in one pass. */

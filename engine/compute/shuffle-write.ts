@@ -1,4 +1,7 @@
-/** The map side of a shuffle. Records are always encoded, so a result cannot depend on where tasks begin and end. */
+/**
+ * The map side of a shuffle. Records are always encoded, so a result cannot depend on where tasks begin and end. They
+ * are copied while they wait for that, since a callback may reuse the object that it returned.
+ */
 import type { Combiner, Consumer, Exchange } from '../plan/dataset.ts';
 import { FrameWriter } from '../storage/frames.ts';
 import { keyId, partitionOf } from '../storage/keys.ts';
@@ -79,12 +82,14 @@ function openRouter(exchange: Exchange, partition: number, buckets: Buckets, err
     case 'group':
       return group(label, buckets, errors);
     case 'key':
-      return guarded((record) => errors.isPair(label, record) && buckets.addPair(record[0], record[1]));
+      return guarded(
+        (record) => errors.isPair(label, record) && buckets.addPair(copyValue(record[0]), copyValue(record[1])),
+      );
     case 'address':
       return guarded((record) => writers[(record as [number])[0]]!.add((record as unknown[])[1]));
     default: {
       let turn = partition;
-      return guarded((record) => writers[turn++ % writers.length]!.add(record));
+      return guarded((record) => writers[turn++ % writers.length]!.add(copyValue(record)));
     }
   }
 }
@@ -127,8 +132,9 @@ function group(label: string, buckets: Buckets, errors: RecordErrors): Router {
       try {
         const id = keyId(record[0]);
         const slot = slots.get(id);
-        if (slot === undefined) table.adopt(id, record[0], [record[1], 1]);
-        if (slot === undefined || extendRuns(values[slot]!, record[1], 1)) held++;
+        const value = copyValue(record[1]);
+        if (slot === undefined) table.adopt(id, record[0], [value, 1]);
+        if (slot === undefined || extendRuns(values[slot]!, value, 1)) held++;
       } catch (error) {
         errors.fail(label, record, error);
       }

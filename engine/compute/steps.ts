@@ -4,7 +4,7 @@
  */
 import type { Callback, Consumer, Step } from '../plan/dataset.ts';
 import { keyId } from '../storage/keys.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyPlainParts, copyValue } from '../storage/values.ts';
 import type { Job, LookupTable } from './job.ts';
 import { naming, operatorError, type RecordErrors, refusePromise } from './record-errors.ts';
 
@@ -104,8 +104,11 @@ function lookup(label: string, table: LookupTable, keepUnmatched: boolean, next:
     } catch (error) {
       return errors.fail(label, record, error);
     }
-    if (matches) for (const match of matches) next([record[0], [record[1], copyValue(match)]]);
-    else if (keepUnmatched) next([record[0], [record[1], undefined]]);
+    if (!matches) return keepUnmatched ? next([record[0], [record[1], undefined]]) : undefined;
+    for (const match of matches) {
+      const own = matches.length === 1 ? record : copyPlainParts(record);
+      next([own[0], [own[1], copyValue(match)]]);
+    }
   };
 }
 

@@ -2,6 +2,7 @@
 import type { Callback, Consumer, Terminal } from '../plan/dataset.ts';
 import { show } from '../sinks/show.ts';
 import { FrameWriter } from '../storage/frames.ts';
+import { copyValue } from '../storage/values.ts';
 import type { Job } from './job.ts';
 import { operatorError } from './record-errors.ts';
 import { openExchange } from './shuffle-write.ts';
@@ -11,9 +12,10 @@ const MAX_PANE_PART_BYTES = 8 * 1024 * 1024;
 
 type TerminalOf<Kind> = Extract<Terminal, { kind: Kind }>;
 
-/** These neither keep a record nor change it, so they need no copy of their own. */
-export function onlyReads({ kind }: Terminal): boolean {
-  return kind === 'print' || kind === 'files';
+/** These encode or copy a record at once, and show it to no callback, so they need no copy of their own. */
+export function onlyReads(terminal: Terminal): boolean {
+  if (terminal.kind === 'exchange') return terminal.exchange.by !== 'combine' && terminal.exchange.by !== 'address';
+  return terminal.kind === 'print' || terminal.kind === 'files' || terminal.kind === 'pane';
 }
 
 export function openTerminal(terminal: Terminal, partition: number, job: Job): Consumer {
@@ -42,7 +44,7 @@ function openPane({ id, label }: TerminalOf<'pane'>, partition: number, job: Job
   };
   return {
     push: job.errors.guard(label, (record) => {
-      writer.add(record);
+      writer.add(copyValue(record));
       if (writer.bytes >= MAX_PANE_PART_BYTES) store();
     }),
     end: store,

@@ -1,5 +1,5 @@
 /** Keys compare by value. The canonical form and the hash decide where state is stored, so they can never change. */
-import { describeType } from './values.ts';
+import { describeType, UnstorableError } from './values.ts';
 
 /** Equal keys have ids that a `Map` finds equal. */
 export type KeyId = string | number | boolean | bigint | null | undefined;
@@ -20,13 +20,13 @@ function canonical(key: unknown, depth: number): string {
   if (typeof key === 'bigint') return `${key}n`;
   if (typeof key === 'number' || typeof key === 'boolean' || key === null || key === undefined) return String(key);
   if (depth > MAX_KEY_DEPTH)
-    throw new TypeError(`a key may not contain itself, or be over ${MAX_KEY_DEPTH} levels deep`);
+    throw new UnstorableError(`a key may not contain itself, or be over ${MAX_KEY_DEPTH} levels deep`);
   if (Array.isArray(key)) return `[${Array.from(key, (item) => canonical(item, depth + 1)).join(',')}]`;
   if (key instanceof Date) return `D${key.getTime()}`;
   if (key instanceof Uint8Array) return `B${Buffer.from(key).toString('hex')}`;
   const prototype: unknown = Object.getPrototypeOf(key);
   if (prototype !== Object.prototype && prototype !== null) {
-    throw new TypeError(
+    throw new UnstorableError(
       `${describeType(key)} cannot be a key. Use a string, number, boolean, null, bigint, date, array or plain object`,
     );
   }

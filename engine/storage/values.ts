@@ -25,13 +25,13 @@ type TypedArrayName = keyof typeof TYPED_ARRAYS;
 type Fields = Record<string, unknown>;
 
 /** The value would not come back from storage as it went in. */
-export class UnstorableError extends Error {
-  constructor(what: string) {
-    super(
-      `${what} cannot be stored or copied. Use strings, numbers, booleans, null, bigints, dates, byte arrays, ` +
-        'arrays, plain objects, Maps and Sets',
-    );
-  }
+export class UnstorableError extends Error {}
+
+function unstorable(what: string): UnstorableError {
+  return new UnstorableError(
+    `${what} cannot be stored or copied. Use strings, numbers, booleans, null, bigints, dates, byte arrays, ` +
+      'arrays, plain objects, Maps and Sets',
+  );
 }
 
 export function describeType(value: unknown): string {
@@ -57,13 +57,12 @@ export function toJsonForm(value: unknown, depth = 0): unknown {
     case 'object':
       return value === null ? null : objectForm(value, depth + 1);
     default:
-      throw new UnstorableError(describeType(value));
+      throw unstorable(describeType(value));
   }
 }
 
 function objectForm(value: object, depth: number): unknown {
-  if (depth > MAX_DEPTH)
-    throw new UnstorableError(`a value that contains itself, or is over ${MAX_DEPTH} levels deep,`);
+  if (depth > MAX_DEPTH) throw unstorable(`a value that contains itself, or is over ${MAX_DEPTH} levels deep,`);
   switch (Object.getPrototypeOf(value)) {
     case Array.prototype:
       return arrayForm(value as unknown[], depth);
@@ -112,7 +111,7 @@ function bytesForm(value: object): unknown {
   const name = value.constructor?.name;
   const type = name === 'Buffer' ? Buffer : TYPED_ARRAYS[name as TypedArrayName];
   if (!ArrayBuffer.isView(value) || Object.getPrototypeOf(value) !== type?.prototype) {
-    throw new UnstorableError(describeType(value));
+    throw unstorable(describeType(value));
   }
   return { $: name, v: Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64') };
 }
@@ -175,7 +174,7 @@ export function copyPlainParts<T>(value: T): T {
 
 function refuse(value: unknown): never {
   toJsonForm(value);
-  throw new UnstorableError(describeType(value));
+  throw unstorable(describeType(value));
 }
 
 function copy(value: unknown, depth: number, onForeign: (value: unknown) => unknown): unknown {

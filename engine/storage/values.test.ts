@@ -1,0 +1,87 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { decodeValue, encodeValue, FrameWriter, readFrames } from './frames.ts';
+import { copyValue, parse, stringify } from './values.ts';
+
+const anything = fc.anything({
+  withBigInt: true,
+  withDate: true,
+  withMap: true,
+  withSet: true,
+  withTypedArray: true,
+  withNullPrototype: true,
+  stringUnit: 'binary',
+  key: fc.oneof(fc.string(), fc.constantFrom('$', 'v', '__proto__', 'toJSON')),
+});
+
+const trips = {
+  frames: (value) => decodeValue(encodeValue(value), 'it'),
+  text: (value) => parse(stringify(value)),
+  copy: copyValue,
+};
+
+describe.each(Object.entries(trips))('a trip through %s', (_name, trip) => {
+  it('gives back any storable value', () => {
+    fc.assert(
+      fc.property(anything, (value) => {
+        expect(trip(value)).toStrictEqual(value);
+      }),
+      { seed: 1, numRuns: 300 },
+    );
+  });
+
+  it.each([
+    [-0],
+    [Number.NaN],
+    [-Infinity],
+    [2 ** 53 + 2],
+    ['\ud800 lone, \0, \uffff and 😀'],
+    [{ $: 'bigint', v: '1' }],
+    [JSON.parse('{"__proto__": {"polluted": true}}')],
+    [Object.fromEntries([['__proto__', new Date(5)]])],
+    [[undefined, { a: undefined }]],
+    [Buffer.from([0, 255])],
+  ])('keeps %o exactly', (value) => {
+    expect(trip(value)).toStrictEqual(value);
+    expect({}.polluted).toBeUndefined();
+  });
+
+  class Point {
+    x = 1;
+  }
+  const circle = {};
+  circle.self = circle;
+  it.each([
+    [{ deep: [() => 1] }, 'a function'],
+    [new Point(), 'an instance of Point'],
+    [new Map([[1, new Point()]]), 'an instance of Point'],
+    [new (class Stack extends Array {})(), 'an instance of Stack'],
+    [/x/, 'an instance of RegExp'],
+    [Symbol('s'), 'a symbol'],
+    [Promise.resolve(), 'a promise'],
+    [circle, 'contains itself'],
+  ])('refuses %o by name', (value, name) => {
+    expect(() => trip(value)).toThrow(name);
+  });
+});
+
+describe('frames', () => {
+  it('keep pairs together and in order, however many frames they fill', () => {
+    const writer = new FrameWriter({ compress: true });
+    for (let i = 0; i < 50_000; i++) writer.addPair(i, i % 1000 ? 'x' : undefined);
+    const frames = [...readFrames(writer.take(), 'it')];
+    expect(frames.length).toBeGreaterThan(3);
+    expect(frames.every((frame) => frame.length % 2 === 0)).toBe(true);
+    expect(frames.flat()).toEqual(Array.from({ length: 50_000 }, (_, i) => [i, i % 1000 ? 'x' : undefined]).flat());
+  });
+
+  it('name what is damaged, whichever byte it is', () => {
+    const bytes = encodeValue({ some: 'value', big: 1n });
+    for (let at = 0; at < bytes.length; at++) {
+      const flipped = Buffer.from(bytes);
+      flipped[at] ^= 2;
+      expect(() => decodeValue(flipped, 'The thing')).toThrow(/^The thing .*damaged/);
+      expect(() => decodeValue(bytes.subarray(0, at), 'The thing')).toThrow(/^The thing is damaged/);
+    }
+  });
+});

@@ -1,0 +1,126 @@
+// `npm run typecheck` compiles this file: a wrong type, or a wrong use that is accepted, fails it.
+import { type DStream, type RDD, seconds, type State, StreamingContext } from 'millrace';
+import { type BatchOutput, runBatches } from 'millrace/testing';
+import { expectTypeOf } from 'vitest';
+
+const ssc = new StreamingContext({ name: 'types', batchInterval: seconds(1) });
+const lines = ssc.queueStream([['a b']]);
+const words = lines.flatMap((line) => line.split(' '));
+const ones = words.map((word) => [word, 1]);
+const flags = words.map((word) => [word, word === 'a']);
+type Counts = DStream<[string, number]>;
+
+expectTypeOf(words).toEqualTypeOf<DStream<string>>();
+expectTypeOf(ones).toEqualTypeOf<Counts>();
+expectTypeOf(lines.flatMap((line) => [[line, 1]])).toEqualTypeOf<Counts>();
+expectTypeOf(lines.flatMap((line) => line.split(' ').map((word) => [word, 1]))).toEqualTypeOf<Counts>();
+expectTypeOf(lines.map((line): unknown => JSON.parse(line))).toEqualTypeOf<DStream<unknown>>();
+expectTypeOf(words.map((word) => word || undefined).filter((word) => word !== undefined)).toEqualTypeOf(words);
+expectTypeOf(ones.reduceByKey((a, b) => a + b)).toEqualTypeOf<Counts>();
+expectTypeOf(ones.mapValues((n) => [n, 1]).reduceByKey((a, b) => [a[0] + b[0], a[1] + b[1]])).toEqualTypeOf<
+  DStream<[string, [number, number]]>
+>();
+expectTypeOf(ones.mapValues(() => 1)).toEqualTypeOf<Counts>();
+expectTypeOf(words.map((word) => [word, [1]]).reduceByKey((a, b) => [...a, ...b])).toEqualTypeOf<
+  DStream<[string, number[]]>
+>();
+expectTypeOf(ones.groupByKeyAndWindow(2000)).toEqualTypeOf<DStream<[string, number[]]>>();
+expectTypeOf(words.countByValueAndWindow(2000, 1000)).toEqualTypeOf<Counts>();
+expectTypeOf(words.union(words.count())).toEqualTypeOf<DStream<string | number>>();
+expectTypeOf(ssc.union([words, lines])).toEqualTypeOf(words);
+expectTypeOf(
+  ones.combineByKey(
+    (n) => [n],
+    (list, n) => [...list, n],
+    (a, b) => [...a, ...b],
+  ),
+).toEqualTypeOf<DStream<[string, number[]]>>();
+expectTypeOf(
+  ones.combineByKey(
+    (n): [number, number] => [n, 1],
+    ([sum, count], n) => [sum + n, count + 1],
+    (a, b) => [a[0] + b[0], a[1] + b[1]],
+  ),
+).toEqualTypeOf<DStream<[string, [number, number]]>>();
+expectTypeOf(
+  ones.reduceByKeyAndWindow(
+    (a, b) => a + b,
+    (a, b) => a - b,
+    2000,
+    1000,
+    { filter: ([word, n]) => word.length < n },
+  ),
+).toEqualTypeOf<Counts>();
+
+expectTypeOf(ones.join(flags)).toEqualTypeOf<DStream<[string, [number, boolean]]>>();
+expectTypeOf(ones.cogroup(flags)).toEqualTypeOf<DStream<[string, [number[], boolean[]]]>>();
+expectTypeOf(ones.leftOuterJoin(flags)).toEqualTypeOf<DStream<[string, [number, boolean | undefined]]>>();
+expectTypeOf(ones.rightOuterJoin(flags)).toEqualTypeOf<DStream<[string, [number | undefined, boolean]]>>();
+expectTypeOf(ssc.transform([ones, flags], ([a, b]) => a.join(b).values())).toEqualTypeOf<DStream<[number, boolean]>>();
+expectTypeOf(
+  ones.transform((rdd) =>
+    rdd
+      .join(ssc.parallelize([['a', 'x']]))
+      .sortByKey()
+      .keys(),
+  ),
+).toEqualTypeOf(words);
+expectTypeOf(
+  ones.transform((rdd) =>
+    rdd.aggregateByKey(
+      0,
+      (a, n) => a + n,
+      (a, b) => a + b,
+    ),
+  ),
+).toEqualTypeOf<Counts>();
+
+expectTypeOf(
+  ones.updateStateByKey((values, total: number = 0) => total + values.length, { id: 'totals' }),
+).toEqualTypeOf<Counts>();
+expectTypeOf(
+  ones.updateStateByKey((values, total = 0) => total + values.length, { initialState: [['a', 1]] }),
+).toEqualTypeOf<Counts>();
+expectTypeOf(ones.updateStateByKey((values) => (values.length > 0 ? values[0] : undefined))).toEqualTypeOf<Counts>();
+
+const sums = ones.mapWithState((word, one, state: State<number>) => {
+  expectTypeOf(one).toEqualTypeOf<number>();
+  return state.exists() ? [word, state.get() + one] : undefined;
+});
+expectTypeOf(sums.map((pair) => pair)).toEqualTypeOf<Counts>();
+expectTypeOf(sums.stateSnapshots()).toEqualTypeOf<Counts>();
+ones.mapWithState((_word, one, _state: State<string>) => expectTypeOf(one).toEqualTypeOf<number | undefined>(), {
+  timeout: 1000,
+});
+
+ones.foreachRDD(async (rdd) => {
+  expectTypeOf(rdd).toEqualTypeOf<RDD<[string, number]>>();
+  expectTypeOf(await rdd.top(3, ([, count]) => count)).toEqualTypeOf<[string, number][]>();
+});
+
+const output = runBatches({ batchInterval: 1000, inputs: [[[['a', 1]], []], [[true]]] }, (_, pairs, others) => {
+  expectTypeOf(others.map((flag) => !flag)).toEqualTypeOf<DStream<boolean>>();
+  return pairs.reduceByKey((a, b) => a + b);
+});
+expectTypeOf(output).toEqualTypeOf<Promise<BatchOutput<[string, number]>[]>>();
+
+// @ts-expect-error: pair operators need pairs
+words.reduceByKey((a: string) => a);
+// @ts-expect-error: a triple is no pair
+words.map((word) => [word, 1, 2]).groupByKey();
+// @ts-expect-error: an array of any length is no pair
+lines.map((line) => line.split(' ')).updateStateByKey(() => 1);
+// @ts-expect-error: the keys differ in type
+ones.join(words.map((word) => [word.length, word]));
+// @ts-expect-error: a reducer gives its values' type
+ones.reduceByKey((a, b) => `${a}${b}`);
+// @ts-expect-error: the state is a number
+ones.mapWithState((_word, _one, state: State<number>) => state.update('many'));
+// @ts-expect-error: the initial state has other keys
+ones.updateStateByKey((_values, total: number = 0) => total, { initialState: [[1, 1]] });
+// @ts-expect-error: transform is synchronous
+ones.transform(async (rdd) => rdd);
+// @ts-expect-error: flatMap is synchronous
+ones.flatMap(async (pair) => [pair]);
+// @ts-expect-error: only mapWithState has snapshots
+ones.stateSnapshots();
