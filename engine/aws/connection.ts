@@ -1,7 +1,7 @@
 // What all SDK clients share: endpoints, timeouts and observation.
 import { NodeHttpHandler } from '@smithy/node-http-handler';
 
-export type Service = 'dynamodb' | 's3' | 'sqs' | 'lambda' | 'cloudformation';
+export type Service = 'dynamodb' | 's3' | 'sqs' | 'lambda' | 'cloudformation' | 'kinesis';
 
 export interface SdkCall {
   service: Service;
