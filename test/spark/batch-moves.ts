@@ -71,6 +71,7 @@ export const batchMoves: Record<string, Move> = {
   mapPartitions,
   repartition,
   union: (draft, node) => union(draft, [node, partner(draft, node)]),
+  countByValue: (draft, node) => draft.shuffle([node], { op: 'countByValue' }),
   mapValues: (draft, node) => draft.add([draft.pairs(node)], { op: 'mapValues', fn: 'show' }),
   flatMapValues: (draft, node) =>
     draft.add([draft.pairs(node)], { op: 'flatMapValues', fn: draft.random.pick(['repeat', 'withWeight']) }),

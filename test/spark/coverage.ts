@@ -5,10 +5,10 @@ import { INTERVAL, type Pipeline, type Step } from './pipeline.ts';
 const words = (text: string) => text.trim().split(/\s+/);
 
 const JOINS = words('cogroup join leftOuterJoin rightOuterJoin fullOuterJoin');
-const PER_BATCH = words(`map flatMap filter glom mapPartitions repartition union
+const PER_BATCH = words(`map flatMap filter glom mapPartitions repartition union countByValue
   mapValues flatMapValues groupByKey reduceByKey combineByKey`).concat(JOINS);
 const ON_RDDS = words('distinct sortBy sortByKey keys values aggregateByKey getNumPartitions parallelize');
-const ON_STREAMS = words(`count reduce countByValue cache persist checkpoint
+const ON_STREAMS = words(`count reduce cache persist checkpoint
   transform transformWith ssc.transform ssc.union updateStateByKey mapWithState stateSnapshots`);
 const WINDOWS = words(`window countByWindow countByValueAndWindow reduceByWindow inverse.reduceByWindow
   groupByKeyAndWindow reduceByKeyAndWindow inverse.reduceByKeyAndWindow`);

@@ -44,11 +44,11 @@ export const predicate = (step: Step) =>
     nonZero: (record) => weigh((record as Pair)[1]) !== 0,
   });
 
-export const add = (a: Value, b: Value): Value => weigh(a) + weigh(b);
-export const subtract = (a: Value, b: Value): Value => weigh(a) - weigh(b);
+export const add = (a: Value, b: Value) => weigh(a) + weigh(b);
+export const subtract = (a: Value, b: Value) => weigh(a) - weigh(b);
 
 export const reducer = (step: Step) =>
-  named<(a: Value, b: Value) => Value>(step, {
+  named<(a: Value, b: Value) => number | string>(step, {
     sum: add,
     max: (a, b) => Math.max(weigh(a), weigh(b)),
     concat: (a, b) => text(a) + text(b),

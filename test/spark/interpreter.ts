@@ -1,5 +1,5 @@
 // Builds a described pipeline on Millrace, through the public API alone.
-import type { DStream, RDD, StreamingContext } from 'millrace';
+import type { DStream, MapWithStateDStream, RDD, StreamingContext } from 'millrace';
 import { runBatches } from 'millrace/testing';
 import * as fns from './functions.ts';
 import { type Batch, INTERVAL, type Pipeline, type Step } from './pipeline.ts';
@@ -53,8 +53,6 @@ function onStreams(step: Step, parents: Stream[], ssc: StreamingContext): unknow
       return stream.checkpoint(slide);
     case 'reduce':
       return (stream as DStream<Value>).reduce(fns.reducer(step));
-    case 'countByValue':
-      return stream.countByValue(options);
     case 'ssc.union':
       return ssc.union(parents);
     case 'transform':
@@ -86,7 +84,7 @@ function onStreams(step: Step, parents: Stream[], ssc: StreamingContext): unknow
     case 'mapWithState':
       return stream.mapWithState(fns.tracker(step), { ...options, initialState, timeout });
     case 'stateSnapshots':
-      return (stream as ReturnType<Stream['mapWithState']>).stateSnapshots();
+      return (stream as MapWithStateDStream<Value, Value, Pair>).stateSnapshots();
     default:
       return onEither(step, stream, other, 0);
   }
@@ -140,12 +138,14 @@ function onEither(step: Step, data: Stream, other: Stream, time: number): unknow
       return data.repartition(step.numPartitions!);
     case 'union':
       return data.union(other);
+    case 'countByValue':
+      return data.countByValue(options);
     case 'groupByKey':
       return data.groupByKey(options);
     case 'reduceByKey':
       return data.reduceByKey(fns.reducer(step), options);
     case 'combineByKey':
-      return data.combineByKey((value) => [value], fns.append, fns.appendAll, options);
+      return data.combineByKey((value): Value[] => [value], fns.append, fns.appendAll, options);
     case 'cogroup':
     case 'join':
     case 'leftOuterJoin':

@@ -98,7 +98,6 @@ export const streamMoves: Record<string, Move> = {
   ...batchMoves,
   count: (draft, node) => draft.add([node], { op: 'count' }, single),
   reduce: (draft, node) => draft.add([node], { op: 'reduce', fn: draft.reducer(node, Order.total) }, single),
-  countByValue: (draft, node) => draft.shuffle([node], { op: 'countByValue' }),
   unionOfThree: (draft, node) => union(draft, [node, partner(draft, node), partner(draft, node)], 'ssc.union'),
   fork: fork(),
   cache: fork('cache'),

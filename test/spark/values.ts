@@ -1,7 +1,7 @@
 // The twin of Values.java in bench/spark/. Numbers are integers, so that both sides agree to the last digit.
 
 export type Value = number | string | boolean | null | undefined | Value[] | { [name: string]: Value };
-export type Pair = [Value, Value];
+export type Pair = [Value, Exclude<Value, undefined>];
 
 /** Text that is the same for equal values, and differs for all others. */
 export function show(value: Value): string {

@@ -7,6 +7,7 @@ import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.streaming.Time;
+import scala.Tuple2;
 
 /** Applies the steps inside a transform to RDDs. */
 final class Rdds {
@@ -36,6 +37,8 @@ final class Rdds {
       case "repartition" -> rdd.repartition(n);
       case "union" -> rdd.union(other);
       case "distinct" -> rdd.distinct(n);
+      // On Spark's RDDs this is an action. These are the steps that it takes before it collects.
+      case "countByValue" -> records(rdd.mapToPair(record -> new Tuple2<>(record, 1L)).reduceByKey(Long::sum, n));
       case "sortBy" -> rdd.sortBy(Functions.mapper(step, time), !step.descending(), n);
       case "getNumPartitions" -> {
         long count = rdd.getNumPartitions();
