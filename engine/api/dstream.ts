@@ -9,10 +9,10 @@ import { RDD } from './rdd.ts';
 import type { State } from './state.ts';
 import * as streams from './streams.ts';
 import type { MapStateOptions, StateOptions, Stream } from './streams.ts';
-import type { IdOptions, KeyedWindowOptions, Pair, PartitionOptions, StoreOptions, Value } from './types.ts';
+import type { IdOptions, KeyedWindowOptions, Pair, PartitionOptions, Returned, StoreOptions, Value } from './types.ts';
 import * as windows from './windows.ts';
 
-type Reducer<T> = (a: T, b: T) => T;
+type Reducer<T> = (a: T, b: T) => Returned<T>;
 
 /** A stream of batches. Its methods declare work, which is done for each batch once the pipeline runs. */
 export class DStream<out T> {
@@ -174,7 +174,7 @@ export class DStream<out T> {
   combineByKey<K, V, C>(
     this: DStream<Pair<K, V>>,
     create: (value: V) => C,
-    add: (combined: C, value: V) => C,
+    add: (combined: C, value: V) => Returned<C>,
     merge: Reducer<C>,
     options?: PartitionOptions,
   ): DStream<[K, C]> {
@@ -266,7 +266,7 @@ export class DStream<out T> {
    */
   updateStateByKey<K, V, S>(
     this: DStream<Pair<K, V>>,
-    fn: (values: V[], state: S | undefined, context: { key: K; time: number }) => S | undefined,
+    fn: (values: V[], state: S | undefined, context: { key: K; time: number }) => S | Returned<S> | undefined,
     options?: StateOptions<NoInfer<K>, S>,
   ): DStream<[K, S]> {
     return new DStream(streams.updateState(this.stream, fn, options));

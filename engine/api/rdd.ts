@@ -7,7 +7,7 @@ import { checkCount, checkFunction, checkIterable, checkSynchronous, refuse } fr
 import type { GraphBuilder } from './graph-builder.ts';
 import * as ops from './operators.ts';
 import { sortBy } from './sort.ts';
-import type { Pair, PartitionOptions, SortOptions, Value } from './types.ts';
+import type { Pair, PartitionOptions, Returned, SortOptions, Value } from './types.ts';
 
 /**
  * One batch's records, or a static data set. Operators only describe work. Actions, which are async, do it, and may be
@@ -120,7 +120,7 @@ export class RDD<out T> {
   }
 
   /** Each key's values reduced to one, in input order. `fn` must be associative. */
-  reduceByKey<K, V>(this: RDD<Pair<K, V>>, fn: (a: V, b: V) => V, options?: PartitionOptions): RDD<[K, V]> {
+  reduceByKey<K, V>(this: RDD<Pair<K, V>>, fn: (a: V, b: V) => Returned<V>, options?: PartitionOptions): RDD<[K, V]> {
     const label = 'reduceByKey';
     return this.#apply(ops.combine(label, ops.reducer(label, fn), this.#partitions(label, options)));
   }
@@ -129,8 +129,8 @@ export class RDD<out T> {
   combineByKey<K, V, C>(
     this: RDD<Pair<K, V>>,
     create: (value: V) => C,
-    add: (combined: C, value: V) => C,
-    merge: (a: C, b: C) => C,
+    add: (combined: C, value: V) => Returned<C>,
+    merge: (a: C, b: C) => Returned<C>,
     options?: PartitionOptions,
   ): RDD<[K, C]> {
     return this.#apply(
@@ -142,8 +142,8 @@ export class RDD<out T> {
   aggregateByKey<K, V, C>(
     this: RDD<Pair<K, V>>,
     zero: C,
-    add: (combined: C, value: V) => C,
-    merge: (a: C, b: C) => C,
+    add: (combined: C, value: V) => Returned<C>,
+    merge: (a: C, b: C) => Returned<C>,
     options?: PartitionOptions,
   ): RDD<[K, C]> {
     return this.#apply(ops.aggregateByKey(zero, add, merge, this.#partitions('aggregateByKey', options)));

@@ -4,6 +4,9 @@ export type Pair<K, V> = readonly [key: K, value: V];
 /** Any value at all. Naming a tuple among them makes TypeScript infer `[word, 1]` as a pair, not as an array. */
 export type Value = readonly [unknown, unknown] | NonNullable<unknown> | null | undefined | void;
 
+/** A `T` that a callback returns. The second half adds nothing, but lets `[a, b]` be read as a tuple where `T` is one. */
+export type Returned<T> = NoInfer<T> | (NoInfer<T> & readonly [unknown, unknown]);
+
 export interface PartitionOptions {
   /** How many partitions the result has. By default, the context's `partitions`. */
   numPartitions?: number;

@@ -3,7 +3,7 @@ import { expect, it, vi } from 'vitest';
 import { temporaryFolder } from '../support/temporary-folder.ts';
 import { add, context } from './helpers.ts';
 
-function totals(dataDir, queue, onBatch = (..._): unknown => undefined) {
+function totals(dataDir, queue, onBatch = (..._args): unknown => undefined) {
   const ssc = context({ batchInterval: 20 });
   ssc.checkpoint(dataDir);
   const sums = ssc

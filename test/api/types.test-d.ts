@@ -83,6 +83,13 @@ expectTypeOf(
 ).toEqualTypeOf<Counts>();
 expectTypeOf(ones.updateStateByKey((values) => (values.length > 0 ? values[0] : undefined))).toEqualTypeOf<Counts>();
 
+expectTypeOf(
+  ones.updateStateByKey((values, [sum, n]: [number, number] = [0, 0]) => [sum + values.length, n + 1]),
+).toEqualTypeOf<DStream<[string, [number, number]]>>();
+expectTypeOf(ones.updateStateByKey((values, all: number[] = []) => [...all, ...values])).toEqualTypeOf<
+  DStream<[string, number[]]>
+>();
+
 const sums = ones.mapWithState((word, one, state: State<number>) => {
   expectTypeOf(one).toEqualTypeOf<number>();
   return state.exists() ? [word, state.get() + one] : undefined;
