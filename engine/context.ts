@@ -10,6 +10,15 @@ import {
 import { DStream, streamOf } from './api/dstream.ts';
 import * as files from './api/files.ts';
 import { GraphBuilder } from './api/graph-builder.ts';
+import {
+  type ReceiverOptions,
+  receiverStream,
+  socketStream,
+  type SocketTextOptions,
+  socketTextStream,
+  sqsStream,
+  type SqsStreamOptions,
+} from './api/queue-sources.ts';
 import { literal, RDD } from './api/rdd.ts';
 import { type StreamingContextOptions, toSettings } from './api/settings.ts';
 import { queueStream, type QueueStreamOptions } from './api/sources.ts';
@@ -19,6 +28,8 @@ import { usageError } from './errors.ts';
 import { Lifecycle, type StreamingContextState } from './lifecycle.ts';
 import { union } from './plan/dataset.ts';
 import type { StreamingListener } from './plan/listener.ts';
+import type { Receiver } from './sources/receivers/receiver.ts';
+import type { SocketConverter } from './sources/receivers/socket.ts';
 
 type RecordOf<S> = S extends DStream<infer T> ? T : never;
 
@@ -49,6 +60,31 @@ export class StreamingContext {
   /** The lines of a file or folder, as a static data set. */
   textFile(path: string): RDD<string> {
     return files.textFile(this.graph, path);
+  }
+
+  /** The lines that a TCP server sends. It connects as a client, and again whenever the connection ends. */
+  socketTextStream(host: string, port: number, options?: SocketTextOptions): DStream<string> {
+    return socketTextStream(this.graph, host, port, options);
+  }
+
+  /** As `socketTextStream`, with a function that turns each connection's bytes into records. */
+  socketStream<T extends Value>(
+    host: string,
+    port: number,
+    converter: SocketConverter<T>,
+    options?: ReceiverOptions,
+  ): DStream<T> {
+    return socketStream(this.graph, host, port, converter, options);
+  }
+
+  /** The records that a receiver of your own stores. */
+  receiverStream<T>(receiver: Receiver<T>, options?: ReceiverOptions): DStream<T> {
+    return receiverStream(this.graph, receiver, options);
+  }
+
+  /** The body of each plain message in a queue, and the records sent by `millrace/producer` and `millrace send`. */
+  sqsStream<T = string>(options?: SqsStreamOptions): DStream<T> {
+    return sqsStream(this.graph, options);
   }
 
   /** The records of all the streams, in the order given. */

@@ -1,5 +1,6 @@
 export { DStream, MapWithStateDStream } from './api/dstream.ts';
 export { hours, milliseconds, minutes, seconds } from './api/durations.ts';
+export type { ReceiverOptions, SocketTextOptions, SqsStreamOptions } from './api/queue-sources.ts';
 export { RDD } from './api/rdd.ts';
 export type { StreamingContextOptions } from './api/settings.ts';
 export type { QueueStreamOptions } from './api/sources.ts';
@@ -11,4 +12,6 @@ export { type ErrorKind, MillraceError } from './errors.ts';
 export type { StreamingContextState } from './lifecycle.ts';
 export type { BackpressureOptions } from './plan/graph.ts';
 export type { ReceiverInfo, StreamingListener } from './plan/listener.ts';
+export { Receiver } from './sources/receivers/receiver.ts';
+export type { SocketConverter } from './sources/receivers/socket.ts';
 export type { BatchInfo, TaskInfo } from './storage/records.ts';

@@ -13,6 +13,8 @@ export interface SdkCall {
 export interface ClientOptions {
   /** By default, those of `AWS_ENDPOINT_URL_<SERVICE>` and `AWS_ENDPOINT_URL`, or else AWS's own. */
   endpoints?: Partial<Record<Service, string>>;
+  /** By default, that of the environment. */
+  region?: string;
   /** Sees every call once, however often the SDK sends it. */
   onCall?: (call: SdkCall) => void;
   /** Replaces each service's limit on how long a connection may be silent, in ms. */
@@ -39,6 +41,7 @@ export function connection(service: Service, options: ClientOptions, limits: Lim
   const agent = { keepAlive: true, maxSockets: limits.sockets ?? DEFAULT_SOCKETS };
   return {
     endpoint: options.endpoints?.[service],
+    ...(options.region !== undefined && { region: options.region }),
     requestHandler: new NodeHttpHandler({
       connectionTimeout: CONNECT_MS,
       socketTimeout: options.silenceLimit ?? limits.silence,

@@ -44,6 +44,10 @@ export interface SourceNeeds {
   queue?: 'blocks' | 'messages' | 'file-events';
   /** The folders that it lists and reads, each ending in a slash (or empty, for the root). */
   folders?: readonly string[];
+  /** The URL of an SQS queue that is not the pipeline's. It is received from, deleted from and asked its depth. */
+  existingQueue?: string;
+  /** An `s3://` folder, ending in a slash, in which it lists, reads and deletes producers' large blocks. */
+  blockFolder?: string;
   kinesisStream?: string;
 }
 

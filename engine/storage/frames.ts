@@ -52,7 +52,17 @@ export function frameLength(bytes: Uint8Array, name: string): number {
   return FRAME_HEADER_BYTES + new DataView(bytes.buffer, bytes.byteOffset).getUint32(2);
 }
 
-function* payloads(bytes: Uint8Array, name: string): Generator<[payload: Buffer, flags: number]> {
+function decompress(payload: Buffer, name: string, room: number): Buffer {
+  const limit = room === Infinity ? {} : { maxOutputLength: Math.max(room, 1) };
+  try {
+    return brotliDecompressSync(payload, { chunkSize: 128 * 1024, ...limit });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE') throw error;
+    throw damaged(name, 'it expands to more than its stated size');
+  }
+}
+
+function* payloads(bytes: Uint8Array, name: string, room = Infinity): Generator<[payload: Buffer, flags: number]> {
   let rest = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   while (rest.length > 0) {
     const length = frameLength(rest, name);
@@ -60,7 +70,9 @@ function* payloads(bytes: Uint8Array, name: string): Generator<[payload: Buffer,
     const flags = rest[1]!;
     const payload = rest.subarray(FRAME_HEADER_BYTES, length);
     if (crc32(payload, flags) !== rest.readUInt32BE(6)) throw damaged(name, 'its checksum is wrong');
-    yield [flags & COMPRESSED ? brotliDecompressSync(payload, { chunkSize: 128 * 1024 }) : payload, flags];
+    const plain = flags & COMPRESSED ? decompress(payload, name, room) : payload;
+    room -= plain.length;
+    yield [plain, flags];
     rest = rest.subarray(length);
   }
 }
@@ -119,9 +131,9 @@ export class FrameWriter {
   }
 }
 
-/** The values of each frame in turn, all newly made. */
-export function* readFrames(bytes: Uint8Array, name: string): Generator<unknown[]> {
-  for (const [payload, flags] of payloads(bytes, name)) {
+/** The values of each frame in turn, all newly made. `maxBytes` bounds what frames from outside may expand to. */
+export function* readFrames(bytes: Uint8Array, name: string, maxBytes?: number): Generator<unknown[]> {
+  for (const [payload, flags] of payloads(bytes, name, maxBytes)) {
     const values = JSON.parse(payload.toString()) as unknown[];
     yield flags & TAGGED ? (fromJsonForm(values) as unknown[]) : values;
   }

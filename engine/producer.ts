@@ -1,0 +1,45 @@
+/** `millrace/producer`: a client that feeds an `sqsStream` from any program. */
+import { checkCount, checkOptions } from './api/checks.ts';
+import { checkBlockFolder, checkQueueUrl } from './api/queue-checks.ts';
+import { awsClients } from './aws/clients.ts';
+import { existingQueue } from './aws/existing-queue.ts';
+import { S3Objects } from './aws/objects.ts';
+import { blockProducer, type Producer, PRODUCER_DEFAULTS } from './sources/blocks/producer.ts';
+import { randomId, systemClock } from './system.ts';
+
+export type { Producer };
+
+export interface ProducerOptions {
+  /** The standard SQS queue that the `sqsStream` reads. */
+  queueUrl: string;
+  /** The stream's `s3://` folder for records too large for a message. Without it, such a record is refused. */
+  blockFolder?: string;
+  /** How long a record waits for others to share its message: 1,000 ms by default. */
+  linger?: number;
+  /** How long sends may keep failing before the producer gives up: 60,000 ms by default. */
+  retryFor?: number;
+}
+
+/** Credentials and endpoints come from the environment, as for any AWS SDK client. */
+export function createProducer<T = string>(options: ProducerOptions): Producer<T> {
+  const name = 'createProducer';
+  const checked = checkOptions(name, options, ['queueUrl', 'blockFolder', 'linger', 'retryFor']);
+  const { linger = PRODUCER_DEFAULTS.linger, retryFor = PRODUCER_DEFAULTS.retryFor } = checked;
+  const queue = existingQueue(checkQueueUrl(name, checked.queueUrl));
+  return blockProducer<T>({
+    clock: systemClock,
+    uniqueId: randomId,
+    log: { info() {}, warn() {}, error() {} },
+    send: (bodies) => queue.send(bodies),
+    park: checked.blockFolder === undefined ? undefined : parkIn(checkBlockFolder(name, checked.blockFolder)),
+    linger: checkCount(`The linger of ${name}`, linger),
+    retryFor: checkCount(`The retryFor of ${name}`, retryFor),
+    // A program that never calls again, or never closes the producer, must still hear of it.
+    onFailure: (error) => process.emitWarning(error),
+  });
+}
+
+function parkIn(folder: string) {
+  const objects = new S3Objects(awsClients().s3, new URL(folder).hostname);
+  return (name: string, frames: Uint8Array) => objects.put(folder + name, frames);
+}

@@ -1,0 +1,212 @@
+/** Packs records into blocks and sends them, in order. Receivers and the producer client both write through it. */
+import { MillraceError, messageOf, usageError } from '../../errors.ts';
+import { FrameWriter } from '../../storage/frames.ts';
+import type { Ports } from '../../storage/ports.ts';
+import { parse, stringify } from '../../storage/values.ts';
+import { type BlockHeader, blockObjectName, encodeBlock, MAX_RECORD_BYTES, type Reject } from './format.ts';
+
+export interface BlockWriterOptions extends Pick<Ports, 'clock' | 'uniqueId' | 'log'> {
+  send(bodies: string[]): Promise<void>;
+  /** Stores a block that is too large for the queue. Without it, such a record is refused. */
+  park?(name: string, frames: Uint8Array): Promise<void>;
+  /** How long a record waits for others to share its block. */
+  linger: number;
+  /** How long sends may keep failing before the writer gives up. */
+  retryFor: number;
+  onFailure?(error: MillraceError): void;
+}
+
+interface OpenBlock extends Pick<BlockHeader, 'kind' | 'count' | 'bytes'> {
+  frames: FrameWriter;
+  closed: AbortController;
+}
+
+type ClosedBlock = BlockHeader & ReturnType<typeof encodeBlock>;
+
+/** Small enough that a block fits a message even if it does not compress. */
+const BLOCK_BYTES = 256 * 1024;
+const BLOCKS_PER_SEND = 10;
+/** With this much unsent, `room` makes the caller wait. */
+const FULL_BYTES = 4 * 1024 * 1024;
+/** Only a caller that does not wait gets this far. */
+const OVERFLOW_BYTES = 256 * 1024 * 1024;
+const FIRST_RETRY_MS = 100;
+const LONGEST_RETRY_MS = 5000;
+
+export class BlockWriter {
+  /** Aborts, with the error, once the writer has given up. */
+  readonly failed: AbortSignal;
+  readonly #failure = new AbortController();
+  readonly #options: BlockWriterOptions;
+  readonly #producer: string;
+  readonly #unsent: ClosedBlock[] = [];
+  #unsentBytes = 0;
+  #open: OpenBlock | undefined;
+  #nextSequence = 0;
+  #isSending = false;
+  #giveUpAt = Infinity;
+  #progress = nextEvent();
+
+  constructor(options: BlockWriterOptions) {
+    this.#options = options;
+    this.failed = this.#failure.signal;
+    const startedAt = Math.max(0, Math.floor(options.clock.now()));
+    this.#producer = startedAt.toString(36).padStart(9, '0') + options.uniqueId();
+  }
+
+  get isFull(): boolean {
+    return this.#unsentBytes >= FULL_BYTES;
+  }
+
+  /** Takes a copy of the record, or throws and takes nothing. */
+  add(record: unknown): void {
+    this.#add('records', [measure(record)]);
+  }
+
+  /** As `add`; if one record is refused, none is taken. */
+  addAll(records: Iterable<unknown>): void {
+    this.#add('records', Array.from(records, measure));
+  }
+
+  /** Sends input that could not be read to the batch, whose policy for bad records then deals with it. */
+  reject(...reject: Reject): void {
+    this.#add('rejects', [measure(reject)]);
+  }
+
+  /** Resolves once the writer is no longer full, or has failed. */
+  async room(): Promise<void> {
+    while (this.isFull && !this.failed.aborted) await this.#progress.happened;
+  }
+
+  /** Resolves once all that was added before the call is durable. */
+  async flush(): Promise<void> {
+    this.#cut();
+    const end = this.#nextSequence;
+    while ((this.#unsent[0]?.sequence ?? end) < end) {
+      this.failed.throwIfAborted();
+      await this.#progress.happened;
+    }
+  }
+
+  /** From now on, a send that fails is tried again only until `ms` have passed. */
+  giveUpIn(ms: number): void {
+    this.#giveUpAt = Math.min(this.#giveUpAt, this.#options.clock.now() + ms);
+  }
+
+  #add(kind: OpenBlock['kind'], records: Measured[]): void {
+    this.failed.throwIfAborted();
+    if (this.#unsentBytes >= OVERFLOW_BYTES) {
+      throw usageError('256 MB of records wait for the queue, so no more are taken. Await each store or send.');
+    }
+    if (!this.#options.park) for (const record of records) checkFitsQueue(record);
+    for (const { value, bytes } of records) {
+      if (this.#open && (this.#open.kind !== kind || this.#open.bytes + bytes > BLOCK_BYTES)) this.#cut();
+      const block = (this.#open ??= this.#begin(kind));
+      block.frames.add(value);
+      block.count++;
+      block.bytes += bytes;
+      if (block.bytes >= BLOCK_BYTES) this.#cut();
+    }
+  }
+
+  #begin(kind: OpenBlock['kind']): OpenBlock {
+    const { clock, linger } = this.#options;
+    const closed = new AbortController();
+    void clock.sleep(linger, closed.signal).then(() => closed.signal.aborted || this.#cut());
+    return { kind, count: 0, bytes: 0, frames: new FrameWriter({ compress: true }), closed };
+  }
+
+  #cut(): void {
+    if (!this.#open) return;
+    const { frames, closed, ...sizes } = this.#open;
+    this.#open = undefined;
+    closed.abort();
+    const header = { producer: this.#producer, sequence: this.#nextSequence++, ...sizes };
+    const block = { ...header, ...encodeBlock(header, frames.take()) };
+    this.#unsent.push(block);
+    this.#unsentBytes += weigh(block);
+    if (!this.#isSending) void this.#sendAll();
+  }
+
+  async #sendAll(): Promise<void> {
+    this.#isSending = true;
+    try {
+      while (this.#unsent.length > 0) {
+        // A turn of the event loop, which a caller that stores in a tight loop would otherwise never allow.
+        await this.#options.clock.sleep(0);
+        const blocks = this.#unsent.slice(0, BLOCKS_PER_SEND);
+        await this.#sendUntilDone(blocks);
+        for (const block of this.#unsent.splice(0, blocks.length)) this.#unsentBytes -= weigh(block);
+        this.#progress.announce();
+        this.#progress = nextEvent();
+      }
+      this.#isSending = false;
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** Each try carries the same ids, so one that failed after it took effect does no harm. */
+  async #sendUntilDone(blocks: ClosedBlock[]): Promise<void> {
+    const options = this.#options;
+    const { clock, log } = options;
+    const deadline = clock.now() + options.retryFor;
+    for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LONGEST_RETRY_MS)) {
+      try {
+        for (const block of blocks) if (block.object) await options.park!(blockObjectName(block), block.object);
+        return await options.send(blocks.map(({ body }) => body));
+      } catch (error) {
+        const mayPass = error instanceof MillraceError && error.kind === 'transient';
+        if (!mayPass || clock.now() >= Math.min(deadline, this.#giveUpAt)) throw error;
+        if (delay === FIRST_RETRY_MS) log.warn(`${error.message} Trying again.`);
+        await clock.sleep(delay);
+      }
+    }
+  }
+
+  #fail(cause: unknown): void {
+    this.#cut();
+    const count = this.#unsent.reduce((sum, block) => sum + block.count, 0);
+    const message = `${messageOf(cause)} The last ${count === 1 ? 'record' : `${count} records`} may not have reached the queue.`;
+    const error = new MillraceError(cause instanceof MillraceError ? cause.kind : 'storage', message, { cause });
+    this.#failure.abort(error);
+    this.#options.onFailure?.(error);
+    this.#progress.announce();
+  }
+}
+
+interface Measured {
+  value: unknown;
+  bytes: number;
+}
+
+/** Objects are copied, because the caller may reuse them. */
+function measure(record: unknown): Measured {
+  const text = typeof record === 'string' ? record : stringify([record]);
+  const bytes = Buffer.byteLength(text);
+  if (bytes > MAX_RECORD_BYTES) {
+    throw new MillraceError('input', `A record has ${bytes} bytes, and the limit is 32 MiB. Split it.`);
+  }
+  return { value: typeof record === 'string' ? record : (parse(text) as unknown[])[0], bytes: bytes + 1 };
+}
+
+function checkFitsQueue({ value, bytes }: Measured): void {
+  if (bytes <= BLOCK_BYTES) return;
+  const frames = new FrameWriter({ compress: true });
+  frames.add(value);
+  const longest = { producer: 'z'.repeat(40), sequence: 1e14, kind: 'records', count: 1, bytes } as const;
+  if (encodeBlock(longest, frames.take()).object) {
+    throw usageError(
+      `A record of ${bytes - 1} bytes is too large for a queue message. Give the producer a blockFolder.`,
+    );
+  }
+}
+
+/** About the memory that a waiting block takes, or that its records will. Tiny blocks count for their overhead. */
+const weigh = ({ bytes }: ClosedBlock): number => Math.max(bytes, 1024);
+
+function nextEvent(): { happened: Promise<void>; announce: () => void } {
+  let announce!: () => void;
+  const happened = new Promise<void>((resolve) => (announce = resolve));
+  return { happened, announce };
+}
