@@ -2,7 +2,8 @@
 import { Command } from 'commander';
 import { packageVersion } from '../engine/local/this-package.ts';
 import type { RunOptions } from './commands/run.ts';
-import { dataDirOption, examples, FILE_HELP, wholeNumber } from './options.ts';
+import type { SendOptions } from './commands/send.ts';
+import { dataDirOption, examples, FILE_HELP, type TargetOptions, wholeNumber, withTarget } from './options.ts';
 
 export const program = new Command('millrace')
   .description("Spark Streaming's DStream model in TypeScript, with no cluster")
@@ -26,3 +27,20 @@ program
     ),
   )
   .action(async (file: string, options: RunOptions) => (await import('./commands/run.ts')).run(file, options));
+
+withTarget(program.command('send'))
+  .description("send each line of standard input to a pipeline's queue, whether or not it is running")
+  .option('--id <id>', 'which source, if several read a queue')
+  .option('--encoding <name>', 'that of standard input', 'utf-8')
+  .addHelpText(
+    'after',
+    examples('millrace send pipeline.ts < events.txt', 'tail -F app.log | millrace send pipeline.ts --stack Logs'),
+  )
+  .action(async (file: string, options: SendOptions) => (await import('./commands/send.ts')).send(file, options));
+
+withTarget(program.command('receive'))
+  .description("run a pipeline's receivers on this host, and queue what they take in")
+  .addHelpText('after', examples('millrace receive pipeline.ts --stack WordCount  a second host stands by'))
+  .action(async (file: string, options: TargetOptions) =>
+    (await import('./commands/receive.ts')).receive(file, options),
+  );

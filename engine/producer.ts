@@ -27,11 +27,11 @@ export function createProducer<T = string>(options: ProducerOptions): Producer<T
   const { linger = PRODUCER_DEFAULTS.linger, retryFor = PRODUCER_DEFAULTS.retryFor } = checked;
   const queue = existingQueue(checkQueueUrl(name, checked.queueUrl));
   return blockProducer<T>({
-    clock: systemClock,
-    uniqueId: randomId,
-    log: { info() {}, warn() {}, error() {} },
-    send: (bodies) => queue.send(bodies),
-    park: checked.blockFolder === undefined ? undefined : parkIn(checkBlockFolder(name, checked.blockFolder)),
+    ports: { clock: systemClock, uniqueId: randomId, log: { info() {}, warn() {}, error() {} } },
+    outlet: {
+      send: (bodies) => queue.send(bodies),
+      park: checked.blockFolder === undefined ? undefined : parkIn(checkBlockFolder(name, checked.blockFolder)),
+    },
     linger: checkCount(`The linger of ${name}`, linger),
     retryFor: checkCount(`The retryFor of ${name}`, retryFor),
     // A program that never calls again, or never closes the producer, must still hear of it.

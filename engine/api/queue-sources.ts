@@ -139,12 +139,12 @@ function declareReceiver<T>(
 ): DStream<T> {
   checkDuration(`The blockInterval of ${name}`, blockInterval);
   const pace = { blockInterval, maxRate: graph.settings.maxRate };
-  const source = new BlockSource<T>({
+  const source: BlockSource<T> = new BlockSource({
     name,
     // The cursor is about the queue, so it stays good when the receiver is pointed at another server.
     identity: 'the blocks of its receiver',
     needs: { queue: 'blocks' },
-    receive: (context) => supervise(create(context.ports.clock), pace, context),
+    receive: (context) => supervise(create(context.ports.clock), pace, source.outlet(context), context),
   });
   return sourceStream(graph, source, id);
 }

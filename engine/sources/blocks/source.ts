@@ -9,6 +9,7 @@ import { type Amount, amountOf, divide, inOrder, type Parcel, toParcel } from '.
 import { packPiece, partition, readPiece } from './pieces.ts';
 import { BLOCK_HORIZON_MS, type ProducerRecord, SeenBlocks } from './seen-blocks.ts';
 import { addMessageIds, forgetMessageIds } from './seen-messages.ts';
+import type { Outlet } from './writer.ts';
 
 export interface BlockCursor {
   /** How many cuts have received anything. */
@@ -69,7 +70,7 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
   async cut(context: Context): Promise<Cut<BlockCursor, BlobRef>> {
     const { ports, budget, batchInterval, draining } = context;
     const last = context.cursor ?? { cuts: 0, drained: 0, producers: [] };
-    const queue = (await this.#openQueue?.()) ?? ports.queue(context.sourceId);
+    const queue = await this.#queue(context);
     const limit = { records: budget.records, bytes: Math.min(budget.bytes, MAX_CUT_BYTES) };
 
     const held = await loadHeld(context, last);
@@ -128,6 +129,14 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
     await readPiece(await context.load(piece), context as ReadContext<unknown>);
   }
 
+  /** How to send blocks to this source. */
+  outlet(context: SourceContext): Outlet {
+    return {
+      send: async (bodies) => (await this.#queue(context)).send(bodies),
+      park: (name, frames) => context.ports.objects.put(this.#blockFolder(context) + name, frames),
+    };
+  }
+
   /** They are good only while no commit has come between, since another scheduler may have taken and forgotten them. */
   #messagesInHand(ports: Ports, { cuts, drained }: BlockCursor): QueueMessage[] {
     const position = `${cuts} ${drained}`;
@@ -147,6 +156,10 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
       splits.push({ split: context.keep(await packPiece(run, packing)), bytes: amountOf(run).bytes });
     }
     return splits;
+  }
+
+  async #queue({ ports, sourceId }: SourceContext): Promise<Queue> {
+    return this.#openQueue?.() ?? ports.queue(sourceId);
   }
 
   #blockFolder({ ports, sourceId }: SourceContext): string {

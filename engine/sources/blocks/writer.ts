@@ -5,10 +5,16 @@ import type { Ports } from '../../storage/ports.ts';
 import { parse, stringify } from '../../storage/values.ts';
 import { type BlockHeader, blockObjectName, encodeBlock, MAX_RECORD_BYTES, type Reject } from './format.ts';
 
-export interface BlockWriterOptions extends Pick<Ports, 'clock' | 'uniqueId' | 'log'> {
+/** Where blocks go. */
+export interface Outlet {
   send(bodies: string[]): Promise<void>;
   /** Stores a block that is too large for the queue. Without it, such a record is refused. */
   park?(name: string, frames: Uint8Array): Promise<void>;
+}
+
+export interface BlockWriterOptions {
+  ports: Pick<Ports, 'clock' | 'uniqueId' | 'log'>;
+  outlet: Outlet;
   /** How long a record waits for others to share its block. */
   linger: number;
   /** How long sends may keep failing before the writer gives up. */
@@ -50,8 +56,8 @@ export class BlockWriter {
   constructor(options: BlockWriterOptions) {
     this.#options = options;
     this.failed = this.#failure.signal;
-    const startedAt = Math.max(0, Math.floor(options.clock.now()));
-    this.#producer = startedAt.toString(36).padStart(9, '0') + options.uniqueId();
+    const startedAt = Math.max(0, Math.floor(options.ports.clock.now()));
+    this.#producer = startedAt.toString(36).padStart(9, '0') + options.ports.uniqueId();
   }
 
   get isFull(): boolean {
@@ -90,7 +96,7 @@ export class BlockWriter {
 
   /** From now on, a send that fails is tried again only until `ms` have passed. */
   giveUpIn(ms: number): void {
-    this.#giveUpAt = Math.min(this.#giveUpAt, this.#options.clock.now() + ms);
+    this.#giveUpAt = Math.min(this.#giveUpAt, this.#options.ports.clock.now() + ms);
   }
 
   #add(kind: OpenBlock['kind'], records: Measured[]): void {
@@ -98,7 +104,7 @@ export class BlockWriter {
     if (this.#unsentBytes >= OVERFLOW_BYTES) {
       throw usageError('256 MB of records wait for the queue, so no more are taken. Await each store or send.');
     }
-    if (!this.#options.park) for (const record of records) checkFitsQueue(record);
+    if (!this.#options.outlet.park) for (const record of records) checkFitsQueue(record);
     for (const { value, bytes } of records) {
       if (this.#open && (this.#open.kind !== kind || this.#open.bytes + bytes > BLOCK_BYTES)) this.#cut();
       const block = (this.#open ??= this.#begin(kind));
@@ -110,9 +116,9 @@ export class BlockWriter {
   }
 
   #begin(kind: OpenBlock['kind']): OpenBlock {
-    const { clock, linger } = this.#options;
+    const { ports, linger } = this.#options;
     const closed = new AbortController();
-    void clock.sleep(linger, closed.signal).then(() => closed.signal.aborted || this.#cut());
+    void ports.clock.sleep(linger, closed.signal).then(() => closed.signal.aborted || this.#cut());
     return { kind, count: 0, bytes: 0, frames: new FrameWriter({ compress: true }), closed };
   }
 
@@ -133,7 +139,7 @@ export class BlockWriter {
     try {
       while (this.#unsent.length > 0) {
         // A turn of the event loop, which a caller that stores in a tight loop would otherwise never allow.
-        await this.#options.clock.sleep(0);
+        await this.#options.ports.clock.sleep(0);
         const blocks = this.#unsent.slice(0, BLOCKS_PER_SEND);
         await this.#sendUntilDone(blocks);
         for (const block of this.#unsent.splice(0, blocks.length)) this.#unsentBytes -= weigh(block);
@@ -148,13 +154,13 @@ export class BlockWriter {
 
   /** Each try carries the same ids, so one that failed after it took effect does no harm. */
   async #sendUntilDone(blocks: ClosedBlock[]): Promise<void> {
-    const options = this.#options;
-    const { clock, log } = options;
-    const deadline = clock.now() + options.retryFor;
+    const { ports, outlet, retryFor } = this.#options;
+    const { clock, log } = ports;
+    const deadline = clock.now() + retryFor;
     for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LONGEST_RETRY_MS)) {
       try {
-        for (const block of blocks) if (block.object) await options.park!(blockObjectName(block), block.object);
-        return await options.send(blocks.map(({ body }) => body));
+        for (const block of blocks) if (block.object) await outlet.park!(blockObjectName(block), block.object);
+        return await outlet.send(blocks.map(({ body }) => body));
       } catch (error) {
         const mayPass = error instanceof MillraceError && error.kind === 'transient';
         if (!mayPass || clock.now() >= Math.min(deadline, this.#giveUpAt)) throw error;

@@ -80,7 +80,7 @@ export class LineSplitter {
     this.#partialBytes += bytes.length;
     if (this.#partialBytes <= this.#maxBytes) return;
     const start = Buffer.concat(this.#partial, Math.min(this.#partialBytes, SHOWN_BYTES));
-    lines.push(this.#bad(start, `is longer than the limit of ${this.#maxBytes} bytes (maxLineBytes)`));
+    lines.push(this.#bad(start, `is longer than the limit of ${this.#maxBytes} bytes`));
     [this.#partial, this.#partialBytes, this.#isTooLong] = [[], 0, true];
   }
 
@@ -89,7 +89,7 @@ export class LineSplitter {
       const bytes = Buffer.concat(this.#partial);
       const text = this.#decode(bytes);
       if (text === undefined)
-        lines.push(this.#bad(bytes, `is not valid ${this.#decoder.encoding} (see the option encoding)`));
+        lines.push(this.#bad(bytes, `is not valid ${this.#decoder.encoding} (see the encoding option)`));
       else lines.push(this.#count === 0 ? text.replace(/^\uFEFF/, '') : text);
     }
     this.#count++;

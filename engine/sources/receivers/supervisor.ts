@@ -1,7 +1,6 @@
 /** Runs one receiver: starts it, restarts it with backoff, paces it, and sends what it stores. */
 import { messageOf, usageError } from '../../errors.ts';
-import { blockFolder } from '../../storage/names.ts';
-import { BlockWriter } from '../blocks/writer.ts';
+import { BlockWriter, type Outlet } from '../blocks/writer.ts';
 import type { ReceiveContext } from '../source.ts';
 import { type Receiver, type Supervision, supervisions } from './receiver.ts';
 import { aborted, endsWithin } from './waiting.ts';
@@ -23,9 +22,14 @@ const BURST_MS = 50;
 const READY = Promise.resolve();
 
 /** Resolves once the receiver has stopped and all it stored is durable. */
-export async function supervise(receiver: Receiver<unknown>, pace: Pace, context: ReceiveContext): Promise<void> {
+export async function supervise(
+  receiver: Receiver<unknown>,
+  pace: Pace,
+  outlet: Outlet,
+  context: ReceiveContext,
+): Promise<void> {
   if (supervisions.has(receiver)) throw usageError('This receiver is already running. Give each stream its own.');
-  await new Supervisor(receiver, pace, context).run();
+  await new Supervisor(receiver, pace, outlet, context).run();
 }
 
 class Supervisor implements Supervision {
@@ -41,20 +45,11 @@ class Supervisor implements Supervision {
   #waiting: Promise<void> | undefined;
   #lastLogged: string | undefined;
 
-  constructor(receiver: Receiver<unknown>, pace: Pace, context: ReceiveContext) {
-    const { ports, sourceId } = context;
+  constructor(receiver: Receiver<unknown>, pace: Pace, outlet: Outlet, context: ReceiveContext) {
     this.#receiver = receiver;
     this.#context = context;
     this.#msPerRecord = 1000 / pace.maxRate;
-    this.#writer = new BlockWriter({
-      clock: ports.clock,
-      log: ports.log,
-      uniqueId: () => ports.uniqueId(),
-      send: (bodies) => ports.queue(sourceId).send(bodies),
-      park: (name, frames) => ports.objects.put(blockFolder(ports, sourceId) + name, frames),
-      linger: pace.blockInterval,
-      retryFor: Infinity,
-    });
+    this.#writer = new BlockWriter({ ports: context.ports, outlet, linger: pace.blockInterval, retryFor: Infinity });
   }
 
   async run(): Promise<void> {

@@ -1,0 +1,81 @@
+import { checkLineEncoding, DEFAULT_LINE_BYTES } from '../../engine/api/queue-sources.ts';
+import { MillraceError, usageError } from '../../engine/errors.ts';
+import type { Pipeline } from '../../engine/plan/graph.ts';
+import { PRODUCER_DEFAULTS } from '../../engine/sources/blocks/producer.ts';
+import { BlockSource } from '../../engine/sources/blocks/source.ts';
+import { BlockWriter } from '../../engine/sources/blocks/writer.ts';
+import { type Line, LineSplitter } from '../../engine/sources/receivers/lines.ts';
+import { onStopRequest } from '../exit.ts';
+import type { TargetOptions } from '../options.ts';
+import { openTarget } from '../target.ts';
+
+export interface SendOptions extends TargetOptions {
+  id?: string;
+  encoding: string;
+}
+
+/** On one machine a block costs nothing, so lines need not wait long for company. */
+const LOCAL_LINGER_MS = 200;
+
+export async function send(file: string, options: SendOptions): Promise<void> {
+  const encoding = checkLineEncoding('--encoding', options.encoding);
+  const { pipeline, ports, dataDir, close } = await openTarget(file, options, 'write');
+  try {
+    const [sourceId, source] = chooseSource(pipeline, options.id);
+    const writer = new BlockWriter({
+      ...PRODUCER_DEFAULTS,
+      ...(dataDir !== undefined && { linger: LOCAL_LINGER_MS }),
+      ports,
+      outlet: source.outlet({ sourceId, ports }),
+    });
+    if (process.stdin.isTTY) ports.log.info('Type lines to send. Ctrl-D ends.');
+    const { sent, fault } = await copyLines(new LineSplitter({ encoding, maxLineBytes: DEFAULT_LINE_BYTES }), writer);
+    await writer.flush();
+    const summary = `Sent ${sent} ${sent === 1 ? 'line' : 'lines'} to ${sourceId}`;
+    if (fault === undefined) return ports.log.info(`${summary}.`);
+    throw new MillraceError('input', `${fault}. ${summary}; send the rest again, from line ${sent + 1}.`);
+  } finally {
+    await close();
+  }
+}
+
+/** Stops at the first line that cannot be read, so that the user knows exactly what has been sent. */
+async function copyLines(splitter: LineSplitter, writer: BlockWriter): Promise<{ sent: number; fault?: string }> {
+  const { stdin } = process;
+  const interruption = new Error('Interrupted');
+  onStopRequest(() => stdin.destroy(interruption));
+  writer.failed.addEventListener('abort', () => stdin.destroy(writer.failed.reason as Error));
+
+  async function* chunksOfLines(): AsyncGenerator<Line[]> {
+    for await (const chunk of stdin) yield splitter.push(chunk as Buffer);
+    yield splitter.end();
+  }
+  let sent = 0;
+  try {
+    for await (const lines of chunksOfLines()) {
+      for (const line of lines) {
+        if (typeof line !== 'string') return { sent, fault: `In standard input, ${line.reason}` };
+        writer.add(line);
+        sent++;
+      }
+      await writer.room();
+    }
+    return { sent };
+  } catch (error) {
+    if (error !== interruption) throw error;
+    return stdin.isTTY ? { sent } : { sent, fault: 'Stopped before the end of standard input' };
+  }
+}
+
+function chooseSource(pipeline: Pipeline, id: string | undefined): [string, BlockSource<unknown>] {
+  const all = [...pipeline.sources].filter((entry): entry is [string, BlockSource<unknown>] => {
+    return entry[1] instanceof BlockSource;
+  });
+  if (all.length === 0) {
+    throw usageError(`"${pipeline.name}" has no source that reads a queue. Give it one with ssc.sqsStream().`);
+  }
+  const matching = all.filter(([each]) => id === undefined || each === id);
+  if (matching.length === 1) return matching[0]!;
+  const fault = id === undefined ? 'several sources that read a queue' : `no source "${id}" that reads a queue`;
+  throw usageError(`"${pipeline.name}" has ${fault}. Give --id one of: ${all.map(([each]) => each).join(', ')}.`);
+}
