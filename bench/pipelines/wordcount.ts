@@ -1,0 +1,9 @@
+import { lines, ssc } from './context.ts';
+
+lines
+  .flatMap((line) => line.split(' '))
+  .map((word) => [word, 1])
+  .reduceByKey((a, b) => a + b)
+  .saveAsTextFiles('counts');
+
+export default ssc;
