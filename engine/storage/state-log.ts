@@ -77,7 +77,8 @@ export class StateLog {
   update(entry: Entry, value: unknown, stamp: number): void {
     this.size += Number(value !== undefined) - Number(entry.value !== undefined);
     entry.value = value;
-    if (entry.position >= this.#sealed) return;
+    // An unsealed entry has an older stamp if it came from another partition.
+    if (entry.position >= this.#sealed && this.stampOf(entry) === stamp) return;
     this.#log[entry.position] = undefined;
     entry.position = this.#log.length;
     this.#log.push(entry);
@@ -107,7 +108,7 @@ export class StateLog {
 
   /** The entries written since the last seal. */
   fresh(): Entry[] {
-    return this.#log.slice(this.#sealed) as Entry[];
+    return this.#log.slice(this.#sealed).filter((entry) => entry !== undefined);
   }
 
   /** Writes what has changed as a new segment, merged with older ones as they pile up. */
