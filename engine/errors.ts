@@ -34,6 +34,10 @@ export function usageError(message: string): MillraceError {
   return new MillraceError('usage', message);
 }
 
+export function isTransient(error: unknown): boolean {
+  return error instanceof MillraceError && error.kind === 'transient';
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

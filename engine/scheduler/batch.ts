@@ -5,13 +5,12 @@ import { type BatchPlan, planBatch } from '../plan/batch-plan.ts';
 import type { DueBatch } from '../plan/due.ts';
 import { isIdle } from '../plan/idle.ts';
 import { manifestAfter, publicationsOf } from '../plan/outcome.ts';
-import { deleteBlobs } from '../storage/blobs.ts';
 import { manifestBlobs } from '../storage/head.ts';
 import { deadLetterFolder } from '../storage/names.ts';
-import type { BatchInfo, OpenPlan } from '../storage/records.ts';
+import type { BatchInfo, Manifest, OpenPlan } from '../storage/records.ts';
 import { copyValue } from '../storage/values.ts';
 import { type BatchCut, cutSources } from './cut.ts';
-import { clean } from './clean.ts';
+import { clean, discard } from './clean.ts';
 import { settleEmptyCut } from './drain.ts';
 import type { Ledger } from './ledger.ts';
 import { printBatch } from './print.ts';
@@ -19,7 +18,7 @@ import { publish } from './publish.ts';
 import { ratesAfter } from './rate.ts';
 import { describeBatch, recordHistory, tellSources } from './report.ts';
 import { noProgress, type Progress, runStages } from './run.ts';
-import { bestEffort, notify, type Runtime, type TickOptions } from './runtime.ts';
+import { notify, type Runtime, type TickOptions } from './runtime.ts';
 
 export interface BatchRequest extends DueBatch, TickOptions {
   /** No batch follows in this tick, so its last write gives the lease up. */
@@ -50,8 +49,7 @@ export async function runBatch(runtime: Runtime, ledger: Ledger, request: BatchR
     if (draining && takesInput && !hasInput(open)) return settleEmptyCut(runtime, ledger, cut);
     notify(runtime, 'onBatchSubmitted', { time });
   }
-  const facts = { time, firstTime: manifest.firstTime ?? time, inputs: open.inputs, stores: manifest.stores };
-  const plan = planBatch(pipeline, facts);
+  const plan = await planStages(runtime, manifest, open, cut);
   const needsCompute = !isIdle(plan);
   if (cut && needsCompute) await ledger.write({ plan: open });
 
@@ -97,10 +95,25 @@ export async function runBatch(runtime: Runtime, ledger: Ledger, request: BatchR
   return info;
 }
 
-export async function finishPublishing({ ports }: Runtime, ledger: Ledger, release: boolean): Promise<void> {
+export async function finishPublishing(runtime: Runtime, ledger: Ledger, release: boolean): Promise<void> {
   if (!ledger.contents.unpublished) return;
-  await publish(ports, ledger.contents.unpublished);
+  await publish(runtime, ledger.head.time!, ledger.contents.unpublished);
   await ledger.write({ unpublished: undefined, failure: undefined }, { release });
+}
+
+/** It calls the `transform` callbacks, which may throw before a new cut is in the head. */
+async function planStages(runtime: Runtime, manifest: Manifest, { time, inputs }: OpenPlan, cut: BatchCut | undefined) {
+  try {
+    return planBatch(runtime.pipeline, {
+      time,
+      firstTime: manifest.firstTime ?? time,
+      inputs,
+      stores: manifest.stores,
+    });
+  } catch (error) {
+    await discard(runtime.ports, cut?.blobs ?? []);
+    throw error;
+  }
 }
 
 /** Says why the batch stops short of its commit, if it does. */
@@ -117,8 +130,7 @@ async function run(
   try {
     if (await runStages(runtime, ledger.lease, plan, progress, request)) return undefined;
   } catch (error) {
-    // A halted batch is tried again and again with no commit, and so no sweep, in between.
-    await bestEffort(ports, 'delete a failed try', () => deleteBlobs(ports, progress.results.blobs.slice(inherited)));
+    await discard(ports, progress.results.blobs.slice(inherited));
     if (error instanceof InputLostError && pipeline.sources.get(error.sourceId)?.recutWhenLost) {
       ports.log.warn(`${error.message} Going on without it, as the source's options allow.`);
       await cutAgain(runtime, ledger, open, error.sourceId, request);

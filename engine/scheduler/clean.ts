@@ -16,7 +16,7 @@ const BATCHES_BETWEEN_SWEEPS = 100;
 export interface Leftovers {
   /** Blobs that the batch used or wrote. */
   blobs: string[];
-  /** An earlier try is known to have failed, and so to have left orphans. */
+  /** An earlier try is known to have failed or stopped short, and so to have left orphans. */
   afterFailure: boolean;
 }
 
@@ -30,4 +30,9 @@ export function clean(ports: Ports, head: Head, manifest: Manifest, { blobs, aft
     for (const blob of [...boxBlobs(head.manifest), ...manifestBlobs(manifest)]) dead.delete(blob);
     await deleteBlobs(ports, [...dead]);
   });
+}
+
+/** Deletes what a failed try wrote. A halted batch is tried again and again with no commit, and so no sweep, in between. */
+export function discard(ports: Ports, blobs: readonly string[]): Promise<void> {
+  return bestEffort(ports, 'delete a failed try', () => deleteBlobs(ports, blobs));
 }

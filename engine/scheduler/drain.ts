@@ -1,5 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { positionsAfter } from '../plan/outcome.ts';
+import { manifestBlobs } from '../storage/head.ts';
+import { clean } from './clean.ts';
 import type { BatchCut } from './cut.ts';
 import type { Ledger } from './ledger.ts';
 import { tellSources } from './report.ts';
@@ -16,5 +18,7 @@ export async function settleEmptyCut(runtime: Runtime, ledger: Ledger, cut: Batc
   if (hasMoved) await ledger.write({ manifest: { ...manifest, sources } });
   await cut.acknowledge();
   if (hasMoved) await tellSources(runtime, cut);
+  const blobs = [...manifestBlobs(manifest), ...cut.blobs, ...ledger.replaced.splice(0)];
+  await clean(runtime.ports, ledger.head, ledger.contents.manifest, { blobs, afterFailure: false });
   return hasMoved && [...cut.inputs.values()].some(({ backlog }) => backlog) ? 'again' : 'drained';
 }

@@ -3,6 +3,7 @@ import { fromReport, MillraceError, messageOf } from '../errors.ts';
 import type { Reply, Results, Task } from '../plan/task.ts';
 import { openEnvelope, sealEnvelope } from '../storage/envelope.ts';
 import type { TaskInfo } from '../storage/records.ts';
+import { discard } from './clean.ts';
 import type { Runtime } from './runtime.ts';
 
 /** As many as Spark allows a task. */
@@ -41,7 +42,10 @@ export async function invokeTask(
     } catch (error) {
       const kind = error instanceof MillraceError ? error.kind : undefined;
       const mayPass = kind === undefined || kind === 'transient' || kind === 'callback';
-      if (!mayPass || attempts === ATTEMPTS || error instanceof AbandonedError) throw error;
+      if (!mayPass || attempts === ATTEMPTS || error instanceof AbandonedError) {
+        await discard(ports, request.blobs);
+        throw error;
+      }
       lastError = messageOf(error).slice(0, SHOWN_ERROR_CHARACTERS);
       const delay = tuning.retryDelay * 3 ** (attempts - 1) * (kind === 'transient' ? TRANSIENT_DELAY_FACTOR : 1);
       await ports.clock.sleep(delay, abandon);

@@ -1,17 +1,17 @@
 /** The scheduler function: what a tick does. The batch itself is in batch.ts. */
 import { isDeepStrictEqual } from 'node:util';
-import { toReport, usageError } from '../errors.ts';
+import { isTransient, messageOf, toReport, usageError } from '../errors.ts';
 import { conflictsWith } from '../plan/compatibility.ts';
 import { type DueBatch, nextBatch } from '../plan/due.ts';
 import type { Pipeline } from '../plan/graph.ts';
-import { readControl, readHead, type TaggedHead } from '../storage/head.ts';
+import { checkNeverRan, readControl, readHead, type TaggedHead } from '../storage/head.ts';
 import type { Invoker, Ports } from '../storage/ports.ts';
 import type { BatchInfo, Head, Manifest } from '../storage/records.ts';
 import { WarmCache } from '../storage/warm-cache.ts';
 import { finishPublishing, runBatch } from './batch.ts';
 import { AbandonedError } from './invoke.ts';
 import { LeaseLostError } from './lease.ts';
-import { Ledger, readContents } from './ledger.ts';
+import { type Contents, Ledger, readContents } from './ledger.ts';
 import { bestEffort, DEFAULT_TUNING, notify, type Runtime, type TickOptions, type Tuning } from './runtime.ts';
 
 /**
@@ -85,7 +85,9 @@ export class Scheduler {
     let ledger: Ledger | undefined;
     try {
       ledger = this.#ledger = await this.#takeLease(seen);
-      const afterFailure = seen.head.leasedUntil !== undefined || seen.head.failure !== undefined;
+      const afterFailure = [seen.head.leasedUntil, seen.head.failure, seen.head.plan].some(
+        (mark) => mark !== undefined,
+      );
       const status = await this.#runDue(ledger, latest, { ...options, afterFailure }, batches);
       if (ledger.lease.isHeld)
         await ledger.write(status === 'drained' ? { failure: undefined } : {}, { release: true });
@@ -93,10 +95,7 @@ export class Scheduler {
     } catch (error) {
       if (error instanceof LeaseLostError) return { status: 'busy', batches };
       if (!ledger) throw error;
-      const isAbandoned = error instanceof AbandonedError;
-      await this.#giveUp(ledger, isAbandoned ? undefined : error, latest);
-      if (isAbandoned) return { status: 'unfinished', batches };
-      throw error;
+      return { status: await this.#giveUp(ledger, error, latest), batches };
     } finally {
       ledger?.lease.end();
     }
@@ -130,12 +129,17 @@ export class Scheduler {
   }
 
   async #takeLease(seen: TaggedHead): Promise<Ledger> {
-    const contents = await readContents(this.runtime, seen.head).catch(async (error: unknown) => {
+    const contents = await this.#readContents(seen).catch(async (error: unknown) => {
       // If the head has moved on, what it pointed at was cleaned away, not lost.
       throw (await readHead(this.runtime.ports)).tag === seen.tag ? error : new LeaseLostError();
     });
     this.#check(contents.manifest);
     return Ledger.take(this.runtime, seen, contents, this.runtime.tuning.leaseDuration);
+  }
+
+  async #readContents({ head, tag }: TaggedHead): Promise<Contents> {
+    if (tag === undefined) await checkNeverRan(this.runtime.ports);
+    return readContents(this.runtime, head);
   }
 
   #check(manifest: Manifest): void {
@@ -198,21 +202,32 @@ export class Scheduler {
     };
   }
 
-  /** Releases the lease, with a note of the error if there is one. */
-  async #giveUp(ledger: Ledger, error: unknown, latest: number): Promise<void> {
+  /** Releases the lease with a note of the error, and throws the error if it is real. */
+  async #giveUp(ledger: Ledger, error: unknown, latest: number): Promise<TickStatus> {
     const { pipeline, ports } = this.runtime;
-    const { fingerprint } = pipeline;
-    let { failure } = ledger.head;
-    if (error !== undefined) {
-      const attempts = (failure?.fingerprint === fingerprint ? failure.attempts : 0) + 1;
-      failure = { at: ports.clock.now(), attempts, fingerprint, error: toReport(error) };
-      const time = ledger.contents.plan?.time ?? latest;
-      notify(this.runtime, 'onBatchFailed', {
-        time,
-        error: error instanceof Error ? error : new Error(failure.error.message),
-      });
+    if (error instanceof AbandonedError) {
+      await bestEffort(ports, 'release the lease', () => ledger.write({}, { release: true }));
+      return 'unfinished';
     }
-    if (ledger.lease.isHeld)
-      await bestEffort(ports, 'release the lease', () => ledger.write({ failure }, { release: true }));
+
+    const { fingerprint } = pipeline;
+    const earlier = ledger.head.failure;
+    const attempts = (earlier?.fingerprint === fingerprint ? earlier.attempts : 0) + 1;
+    const failure = { at: ports.clock.now(), attempts, fingerprint, error: toReport(error) };
+    let reported = error;
+    try {
+      await ledger.write({ failure }, { release: true });
+    } catch (refusal) {
+      // A successor cleans up behind itself, so data is known to be lost only if the lease was still ours.
+      if (refusal instanceof LeaseLostError) return 'busy';
+      const looksLost = failure.error.kind === 'storage' || failure.error.kind === 'input';
+      if (looksLost && isTransient(refusal)) reported = refusal;
+      ports.log.warn(`Could not release the lease: ${messageOf(refusal)}`);
+    }
+    notify(this.runtime, 'onBatchFailed', {
+      time: ledger.contents.plan?.time ?? (ledger.contents.unpublished ? ledger.head.time! : latest),
+      error: reported instanceof Error ? reported : new Error(failure.error.message),
+    });
+    throw reported;
   }
 }

@@ -1,7 +1,8 @@
 /** Reading the head and what hangs from it. Only scheduler/lease.ts writes it. */
+import { MillraceError } from '../errors.ts';
 import { type BlobRef, type BlobWriter, describeBlob, readBlob, type Storage } from './blobs.ts';
 import { decodeValue, encodeValue } from './frames.ts';
-import { CONTROL_KEY, HEAD_KEY } from './names.ts';
+import { CONTROL_KEY, HEAD_KEY, HISTORY_SPACE } from './names.ts';
 import type { Box, Control, Head, Manifest, Publication, Store } from './records.ts';
 import { stringify } from './values.ts';
 
@@ -19,6 +20,17 @@ export async function readHead({ table }: Storage): Promise<TaggedHead> {
   if (item) return { head: decodeValue(item.value, "The pipeline's head record") as Head, tag: item.tag };
   const manifest: Manifest = { shapes: new Map(), sources: new Map(), stores: new Map() };
   return { head: { epoch: 0, batch: 0, manifest: { value: manifest }, rates: new Map() }, tag: undefined };
+}
+
+/** With no head a pipeline starts afresh, and sweeps away all that it finds. So a head that was lost must not pass for none. */
+export async function checkNeverRan({ table }: Storage): Promise<void> {
+  for await (const _ of table.list(HISTORY_SPACE)) {
+    throw new MillraceError(
+      'storage',
+      "The pipeline's head record is missing, though batches have committed. " +
+        'Restore it from a backup, or give the pipeline another name to start afresh.',
+    );
+  }
 }
 
 export async function readControl({ table }: Storage): Promise<Control> {

@@ -53,6 +53,11 @@ export function deadLetterFolder({ storageRoot }: Rooted): string {
   return `${storageRoot}dead-letters/`;
 }
 
+/** Committed files whose folder can no longer be written, and is no longer wanted, go here. */
+export function strandedFolder({ storageRoot }: Rooted): string {
+  return `${storageRoot}stranded/`;
+}
+
 /** As in Spark, an empty prefix drops the hyphen and an empty suffix drops the dot. */
 export function outputFolder(prefix: string, time: number, suffix: string | undefined): string {
   return `${prefix ? `${prefix}-` : ''}${time}${suffix ? `.${suffix}` : ''}/`;
