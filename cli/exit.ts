@@ -3,6 +3,8 @@ import { describeFailure } from './failure.ts';
 
 /** npm and npx pass on the Ctrl-C that the terminal has already sent to every process. */
 const ECHO_MS = 250;
+/** The exit code that a shell gives a command ended by Ctrl-C. */
+export const INTERRUPTED = 130;
 
 let onBrokenPipe = (): void => void exit();
 
@@ -22,15 +24,20 @@ export async function runToExit(command: () => Promise<unknown>): Promise<void> 
 
 /**
  * For a command that runs until it is told to stop. `stop` is called on the first Ctrl-C or SIGTERM, or when nobody
- * reads standard output any more, and `insist` on each later signal.
+ * reads standard output any more. A second signal calls `insist`, and a third ends the process at once.
  */
-export function onStopRequest(stop: (reason: 'signal' | 'pipe') => void, insist = (): void => process.exit(130)): void {
-  let firstSignalAt: number | undefined;
-  const onSignal = () => {
-    if (firstSignalAt === undefined) {
-      firstSignalAt = performance.now();
-      stop('signal');
-    } else if (performance.now() - firstSignalAt > ECHO_MS) insist();
+export function onStopRequest(
+  stop: (reason: 'signal' | 'pipe') => void,
+  insist = (): void => process.exit(INTERRUPTED),
+): void {
+  let signals = 0;
+  let lastAt = -Infinity;
+  const onSignal = (signal: NodeJS.Signals) => {
+    if (performance.now() - lastAt < ECHO_MS) return;
+    lastAt = performance.now();
+    if (++signals === 1) return stop('signal');
+    if (signals === 2) return insist();
+    process.removeAllListeners(signal).kill(process.pid, signal);
   };
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   onBrokenPipe = () => stop('pipe');

@@ -21,7 +21,7 @@ function userFrames(stack: string): string[] {
   const frames = stack
     .split('\n')
     .map((line) => line.replace(/file:\/\/\S+?(?=:\d+:\d+\)?$)/, (url) => fileURLToPath(url)))
-    .filter((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !/[( ](node:|data:|\/millrace-bundle-)/.test(line))
+    .filter((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !/[( ](node:|millrace-bundle:)/.test(line))
     .filter((line) => !OWN_FOLDERS.some((folder) => line.includes(folder)));
   // A package's frames help only when they lead back to the user's own.
   return frames.slice(0, frames.findLastIndex((line) => !line.includes(`${sep}node_modules${sep}`)) + 1);

@@ -1,13 +1,13 @@
 /** Every command's declaration. Each imports its file in commands/ only when it runs, and the process ends with it. */
 import { Command } from 'commander';
-import { packageVersion } from '../engine/local/this-package.ts';
+import { manifest } from '../engine/local/this-package.ts';
 import type { RunOptions } from './commands/run.ts';
 import type { SendOptions } from './commands/send.ts';
 import { dataDirOption, examples, FILE_HELP, type TargetOptions, wholeNumber, withTarget } from './options.ts';
 
 export const program = new Command('millrace')
   .description("Spark Streaming's DStream model in TypeScript, with no cluster")
-  .version(packageVersion)
+  .version(manifest.version)
   .showHelpAfterError('Add --help to see how it is used.')
   .addHelpText('after', examples('millrace init my-pipeline', 'millrace run pipeline.ts', 'millrace help run'));
 
@@ -44,3 +44,10 @@ withTarget(program.command('receive'))
   .action(async (file: string, options: TargetOptions) =>
     (await import('./commands/receive.ts')).receive(file, options),
   );
+
+program
+  .command('init')
+  .description('make a small project: a pipeline, sample input, a test and a CDK app')
+  .argument('<dir>', 'where to put it; no file that is there is overwritten')
+  .addHelpText('after', examples('millrace init my-pipeline && cd my-pipeline && npm install && npm start'))
+  .action(async (dir: string) => (await import('./commands/init.ts')).init(dir));

@@ -1,5 +1,4 @@
 /** The pipeline that a command looks at, and the ports that reach its data. Declare the options with `withTarget`. */
-import { usageError } from '../engine/errors.ts';
 import { bundlePipeline } from '../engine/local/bundle.ts';
 import { importPipeline } from '../engine/local/load.ts';
 import { DEFAULT_DATA_DIR } from '../engine/local/local-run.ts';
@@ -31,5 +30,10 @@ export async function openTarget(file: string, options: TargetOptions, access: '
 }
 
 async function openDeployed(pipeline: Pipeline, stack: string): Promise<Target> {
-  throw usageError(`This version cannot reach "${pipeline.name}" in the stack ${stack}. Use --data-dir.`);
+  const [{ findDeployment }, { awsPorts }] = await Promise.all([
+    import('../engine/aws/deployment.ts'),
+    import('../engine/aws/ports.ts'),
+  ]);
+  const ports = awsPorts({ ...(await findDeployment(stack, pipeline.name)), log: stderrLog });
+  return { pipeline, ports, close: async () => {} };
 }

@@ -3,7 +3,6 @@ import { createHash } from 'node:crypto';
 import { realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, relative, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import type { BuildFailure, BuildOptions, BuildResult, Message } from 'esbuild';
 import { usageError } from '../errors.ts';
 import { externalPackages, OWN_LOCATION, ownLocations, preamble } from './bundle-plugins.ts';
@@ -14,8 +13,12 @@ import { entryPoints } from './this-package.ts';
 export interface Bundle {
   /** As the user named it. */
   file: string;
-  /** An ES module that imports only absolute URLs, so it runs from anywhere. Its source map is inline. */
+  /** The file's real path. */
+  entry: string;
+  /** An ES module that imports only absolute URLs, so it runs from anywhere. */
   code: string;
+  /** Its source map, whose sources are URLs relative to `entry`. */
+  map: string;
   hash: string;
 }
 
@@ -50,7 +53,7 @@ export async function bundlePipeline(file: string): Promise<Bundle> {
     });
     const textOf = (ending: string) => outputFiles.find(({ path }) => path.endsWith(ending))!.text;
     const hash = createHash('sha256').update(textOf('.mjs')).digest('base64url').slice(0, 16);
-    return { file, hash, code: textOf('.mjs') + mapComments(textOf('.map'), entry, hash) };
+    return { file, entry, code: textOf('.mjs'), map: textOf('.map'), hash };
   } catch (error) {
     throw explain(error, folder);
   } finally {
@@ -88,17 +91,6 @@ export function findPipelineFile(file: string): string {
   }
   if (statSync(path).isFile() && /\.[cm]?[jt]s$/.test(path)) return path;
   throw usageError(`${file} is not a pipeline file. Name a .ts, .js or .mjs file that exports a StreamingContext.`);
-}
-
-/** The module has no file of its own, so it needs a name, and its map needs absolute sources. */
-function mapComments(mapText: string, entry: string, hash: string): string {
-  const map = JSON.parse(mapText) as { sources: string[] };
-  const base = pathToFileURL(entry);
-  map.sources = map.sources.map((source) => new URL(source, base).href);
-  const inline = Buffer.from(JSON.stringify(map)).toString('base64');
-  return [`sourceURL=file:///millrace-bundle-${hash}.mjs`, `sourceMappingURL=data:application/json;base64,${inline}`]
-    .map((comment) => `//# ${comment}\n`)
-    .join('');
 }
 
 function explain(error: unknown, folder: string): unknown {

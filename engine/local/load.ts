@@ -1,27 +1,35 @@
 /** Runs a bundled pipeline file, and takes its graph. */
+import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
 import { StreamingContext } from '../context.ts';
 import { MillraceError, messageOf, usageError } from '../errors.ts';
 import { markHosted } from '../lifecycle.ts';
 import type { Pipeline } from '../plan/graph.ts';
 import type { Bundle } from './bundle.ts';
+import { mapStackTraces } from './stack-traces.ts';
+import { entryPoints } from './this-package.ts';
 
 /** Every thread that imports the same bundle gets a pipeline with the same fingerprint. */
-export async function importPipeline({ file, code, hash }: Bundle): Promise<Pipeline> {
+export async function importPipeline(bundle: Bundle): Promise<Pipeline> {
+  const { file, hash } = bundle;
   markHosted();
-  process.setSourceMapsEnabled(true);
+  const code = `${bundle.code}\n//# sourceURL=${mapStackTraces(bundle)}\n`;
   let exported: { default?: unknown };
   try {
     exported = await import(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);
   } catch (error) {
-    // Node names the importer by its URL, which here is the whole program.
-    const message = messageOf(error).replace(/data:text\/javascript;base64,[\w+/=]*/g, () => file);
-    const kind = error instanceof MillraceError ? error.kind : 'usage';
-    throw new MillraceError(kind, error instanceof MillraceError ? message : `Loading ${file} failed: ${message}`, {
-      cause: error,
-    });
+    if (error instanceof MillraceError) throw error;
+    throw new MillraceError('usage', `Loading ${file} failed: ${withNames(messageOf(error), file)}`, { cause: error });
   }
   return contextIn(exported, file).graph.seal(hash);
+}
+
+/** Node names modules by their URLs, and the bundle's is the whole program. */
+function withNames(message: string, file: string): string {
+  return Object.entries(entryPoints()).reduce(
+    (text, [name, path]) => text.replaceAll(`'${pathToFileURL(path).href}'`, `'${name}'`),
+    message.replace(/data:text\/javascript;base64,[\w+/=]*/g, () => file),
+  );
 }
 
 function contextIn(exported: { default?: unknown }, file: string): StreamingContext {

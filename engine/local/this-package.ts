@@ -4,10 +4,15 @@ import { dirname, extname, join } from 'node:path';
 
 const require = createRequire(import.meta.url);
 const manifestPath = require.resolve('millrace/package.json');
-const manifest = require(manifestPath) as { version: string; exports: Record<string, string | { default: string }> };
 
+export const manifest = require(manifestPath) as {
+  version: string;
+  files: string[];
+  exports: Record<string, string | { default: string }>;
+  engines: Record<string, string>;
+  devDependencies: Record<string, string>;
+};
 export const packageFolder = dirname(manifestPath);
-export const packageVersion = manifest.version;
 /** The folder that holds `engine/` and `cli/`. */
 export const codeFolder = join(import.meta.dirname, '..', '..');
 

@@ -24,7 +24,7 @@ export class WorkerPool implements Invoker {
   /** Says what to run. Call it once, before any task. */
   setUp(setup: WorkerSetup): this {
     this.#setup = setup;
-    this.#threads.get(0)!.send({ type: 'setup', ...setup });
+    this.#threads.get(0)!.setUp(setup);
     return this;
   }
 
@@ -33,7 +33,7 @@ export class WorkerPool implements Invoker {
     let thread = this.#threads.get(index);
     if (!thread?.isAlive) {
       this.#threads.set(index, (thread = new Thread()));
-      thread.send({ type: 'setup', ...this.#setup! });
+      thread.setUp(this.#setup!);
     }
     return thread.run(request);
   }
@@ -63,17 +63,20 @@ class Thread {
         resolve();
       });
     });
+    // Until it has a pipeline, it must not hide that the loading of one has got stuck.
+    this.#worker.unref();
   }
 
-  send(message: ToWorker): void {
-    this.#worker.postMessage(message);
+  setUp(setup: WorkerSetup): void {
+    this.#worker.ref();
+    this.#send({ type: 'setup', ...setup });
   }
 
   run(request: string): Promise<string> {
     const id = ++this.#lastId;
     return new Promise((resolve, reject) => {
       this.#tasks.set(id, { resolve, reject });
-      this.send({ type: 'task', id, request });
+      this.#send({ type: 'task', id, request });
     });
   }
 
@@ -82,9 +85,13 @@ class Thread {
     // A task still under way has been abandoned, and may never yield.
     const patience = this.#tasks.size > 0 ? 0 : CLOSE_PATIENCE_MS;
     const timer = setTimeout(() => void this.#worker.terminate(), patience);
-    if (patience > 0) this.send({ type: 'close' });
+    if (patience > 0) this.#send({ type: 'close' });
     await this.#exited;
     clearTimeout(timer);
+  }
+
+  #send(message: ToWorker): void {
+    this.#worker.postMessage(message);
   }
 
   #receive(message: FromWorker): void {

@@ -1,0 +1,49 @@
+/** `millrace run`, from the moment the pipeline is bundled until it stops. */
+import type { Bundle } from '../engine/local/bundle.ts';
+import { importPipeline } from '../engine/local/load.ts';
+import { startLocalRun } from '../engine/local/local-run.ts';
+import { stderrLog as log } from '../engine/local/log.ts';
+import type { WorkerPool } from '../engine/local/worker-pool.ts';
+import { Commentary } from './commentary.ts';
+import { INTERRUPTED, onStopRequest } from './exit.ts';
+import { dataDirOf } from './target.ts';
+
+export async function runBundle(
+  bundle: Bundle,
+  workers: WorkerPool,
+  options: { dataDir?: string; drain?: boolean },
+): Promise<void> {
+  const { drain } = options;
+  const pipeline = await importPipeline(bundle);
+  const dataDir = dataDirOf(pipeline, options);
+  let commentary!: Commentary;
+  const { runner, scheduler, done } = await startLocalRun(pipeline, {
+    dataDir,
+    log,
+    drain,
+    immediate: true,
+    invoker(ports) {
+      pipeline.listeners.push((commentary = new Commentary(pipeline, ports, process.stderr.isTTY)));
+      return workers.setUp({ bundle, dataDir });
+    },
+  });
+
+  let ending: 'drained' | 'stopped' | 'silent' = 'drained';
+  onStopRequest(
+    (reason) => {
+      ending = reason === 'signal' ? 'stopped' : 'silent';
+      if (reason === 'signal') log.info('Finishing the batch in hand. Press Ctrl-C again to abandon it.');
+      runner.stop();
+    },
+    () => {
+      ending = 'silent';
+      log.info('Abandoning the batch in hand. Nothing is lost: the next run does it again.');
+      process.exitCode = INTERRUPTED;
+      runner.abandon();
+    },
+  );
+  if (!drain) log.info(`Running "${pipeline.name}" with its data in ${dataDir}. Press Ctrl-C to stop.`);
+  await done;
+  if (ending === 'drained') commentary.drained(scheduler.committed!);
+  else if (ending === 'stopped') commentary.stopped();
+}
