@@ -15,7 +15,7 @@ export const CLOCK_PERIOD = 60_000;
 export const METRIC_NAMESPACE = 'Millrace';
 
 /** Sent with every batch, in its one log line. */
-export const BATCH_METRICS = ['Records', 'ProcessingTime', 'Lag'] as const;
+export const BATCH_METRICS = ['Records', 'Lag', 'Behind'] as const;
 
 /** Sent, and so billed, only when a batch has dead letters. */
 export const DEAD_LETTER_METRIC = 'DeadLetters';

@@ -1,8 +1,8 @@
 import { usageError } from '../errors.ts';
-import { encodeName } from '../storage/names.ts';
 import type { Log, Ports } from '../storage/ports.ts';
 import { randomId, systemClock } from '../system.ts';
 import { type AwsClients, awsClients } from './clients.ts';
+import { storageRootOf } from './layout.ts';
 import { S3Objects } from './objects.ts';
 import { SqsQueue } from './queue.ts';
 import { DynamoTable } from './table.ts';
@@ -25,7 +25,7 @@ export function awsPorts(options: AwsPortsOptions): Ports {
   return {
     table: new DynamoTable(clients.dynamodb, tableName, pipeline),
     objects: new S3Objects(clients.s3, bucket),
-    storageRoot: `_millrace/${encodeName(pipeline)}/`,
+    storageRoot: storageRootOf(pipeline),
     queue(sourceId) {
       const url = queueUrls.get(sourceId);
       if (url !== undefined) return new SqsQueue(clients.sqs, url);

@@ -8,10 +8,10 @@ import {
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
 import { MillraceError } from '../errors.ts';
-import { encodeName } from '../storage/names.ts';
 import type { Item, ItemKey, Table } from '../storage/ports.ts';
 import { inBatches } from './batches.ts';
 import { attempt, awsFailure, nameOf, sendUntilDone } from './failures.ts';
+import { partitionKey } from './layout.ts';
 
 type Attributes = Record<string, AttributeValue>;
 
@@ -26,7 +26,7 @@ export class DynamoTable implements Table {
   constructor(client: () => DynamoDBClient, tableName: string, pipeline: string) {
     this.#client = client;
     this.#name = tableName;
-    this.#pipeline = encodeName(pipeline);
+    this.#pipeline = pipeline;
   }
 
   async get(key: ItemKey): Promise<Item | undefined> {
@@ -90,7 +90,7 @@ export class DynamoTable implements Table {
   }
 
   #partition(space: string): AttributeValue {
-    return { S: `${this.#pipeline}/${space}` };
+    return { S: partitionKey(this.#pipeline, space) };
   }
 
   #key({ space, name }: ItemKey): Attributes {
