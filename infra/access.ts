@@ -1,0 +1,139 @@
+/** Who may do what. Each action is named, and each resource is as narrow as the pipeline's graph allows. */
+import { Stack, Validations } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { Grant, type IGrantable, Policy } from 'aws-cdk-lib/aws-iam';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { partitionKey, storageRootOf } from '../engine/aws/layout.ts';
+import type { SourceNeeds } from '../engine/sources/source.ts';
+import * as names from '../engine/storage/names.ts';
+import type { Outline, SourceOutline } from './outline.ts';
+import type { Places } from './places.ts';
+
+export const CONSUME = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueueAttributes'];
+const READ_STREAM = ['DescribeStreamSummary', 'ListShards', 'GetShardIterator', 'GetRecords'].map(
+  (name) => `kinesis:${name}`,
+);
+const READ = ['s3:GetObject'];
+const WRITE = ['s3:PutObject', 's3:AbortMultipartUpload'];
+const MANAGE = [...READ, ...WRITE, 's3:DeleteObject'];
+
+export function allow(grantee: IGrantable, actions: string[], resourceArns: string[], conditions?: Conditions): Grant {
+  return Grant.addToPrincipal({ grantee, actions, resourceArns: [...new Set(resourceArns)], conditions });
+}
+
+type Conditions = Record<string, Record<string, unknown>>;
+
+export interface Resources {
+  outline: Outline;
+  table: ITable;
+  places: Places;
+  /** By source id. */
+  queues: ReadonlyMap<string, IQueue>;
+}
+
+export class Access {
+  readonly #resources: Resources;
+  readonly #root: { storageRoot: string };
+
+  constructor(resources: Resources) {
+    this.#resources = resources;
+    this.#root = { storageRoot: storageRootOf(resources.outline.name) };
+  }
+
+  /** Cuts the input, keeps the head, and publishes. */
+  toScheduler(target: IFunction, compute: IFunction): void {
+    const scheduler = ownPolicy(target);
+    const { outline, places, queues } = this.#resources;
+    allow(scheduler, ['lambda:InvokeFunction'], [compute.functionArn]);
+    this.#items(scheduler, ['GetItem', 'PutItem'], [names.HEAD_KEY.space]);
+    this.#items(scheduler, ['PutItem'], [names.HISTORY_SPACE]);
+    this.#items(scheduler, ['GetItem', 'PutItem', 'Query', 'BatchWriteItem'], [names.BLOB_SPACE]);
+    this.#objects(scheduler, MANAGE, [this.#root.storageRoot]);
+    const outputs = outline.outputPrefixes.map((prefix) => places.outputPath(prefix));
+    this.#objects(scheduler, WRITE, outputs);
+    this.#inputs(scheduler, outline.sources);
+    for (const { id, blockFolder, existingQueue } of outline.sources) {
+      const queueArn = existingQueue ? this.#queueArn(existingQueue) : queues.get(id)?.queueArn;
+      if (queueArn) allow(scheduler, CONSUME, [queueArn]);
+      if (blockFolder) this.#objects(scheduler, [...READ, 's3:DeleteObject'], [blockFolder]);
+    }
+  }
+
+  /** Reads the input and writes blobs. It cannot touch the head or the outputs, so it cannot commit or publish. */
+  toCompute(target: IFunction): void {
+    const compute = ownPolicy(target);
+    const { outline } = this.#resources;
+    this.#items(compute, ['GetItem', 'PutItem', 'BatchWriteItem'], [names.BLOB_SPACE]);
+    this.#objects(compute, MANAGE, [names.blobFolder(this.#root)]);
+    this.#inputs(compute, [...outline.sources, ...outline.staticInputs]);
+  }
+
+  /** Holds the receivers' leases, and sends their blocks. */
+  toReceiver(target: IFunction): void {
+    const receiver = ownPolicy(target);
+    for (const { id } of this.#resources.outline.sources.filter(({ hasReceiver }) => hasReceiver)) {
+      this.#items(receiver, ['GetItem', 'PutItem'], [names.receiverLeaseKey(id).space]);
+      this.toProducer(receiver, id);
+    }
+  }
+
+  /** A block too large for a message goes to the bucket. */
+  toProducer(producer: IGrantable, sourceId: string): Grant {
+    this.#objects(producer, WRITE, [this.blockFolder(sourceId)]);
+    return allow(producer, ['sqs:SendMessage'], [this.#resources.queues.get(sourceId)!.queueArn]);
+  }
+
+  blockFolder(sourceId: string): string {
+    const chosen = this.#resources.outline.sources.find(({ id }) => id === sourceId)?.blockFolder;
+    return chosen ?? names.blockFolder(this.#root, sourceId);
+  }
+
+  #queueArn({ region, account, name }: NonNullable<SourceOutline['existingQueue']>): string {
+    return Stack.of(this.#resources.table).formatArn({ service: 'sqs', region, account, resource: name });
+  }
+
+  #items(grantee: IGrantable, operations: string[], spaces: string[]): void {
+    const { table, outline } = this.#resources;
+    const actions = operations.map((operation) => `dynamodb:${operation}`);
+    const keys = spaces.map((space) => partitionKey(outline.name, space));
+    allow(grantee, actions, [table.tableArn], { 'ForAllValues:StringEquals': { 'dynamodb:LeadingKeys': keys } });
+  }
+
+  #objects(grantee: IGrantable, actions: string[], paths: readonly string[]): void {
+    if (paths.length === 0) return;
+    const { places } = this.#resources;
+    const objectArns = paths.map((path) => places.objectsArn(path));
+    allow(grantee, actions, objectArns);
+    const { encryptionKey } = places.bucket;
+    // A multipart upload needs to decrypt too.
+    if (encryptionKey) allow(grantee, ['kms:Decrypt', 'kms:GenerateDataKey'], [encryptionKey.keyArn]);
+    if (!actions.includes('s3:GetObject')) return;
+    // Without this, S3 reports a missing object as denied.
+    const bucketArns = paths.map((path) => places.bucketArn(path));
+    allow(grantee, ['s3:ListBucket'], bucketArns);
+  }
+
+  #inputs(grantee: IGrantable, inputs: readonly Pick<SourceNeeds, 'folders' | 'kinesisStream'>[]): void {
+    const folders = inputs.flatMap((input) => input.folders ?? []);
+    this.#objects(grantee, READ, folders);
+    for (const stream of inputs.flatMap((input) => input.kinesisStream ?? [])) {
+      const arn = Stack.of(this.#resources.table).formatArn({
+        service: 'kinesis',
+        resource: 'stream',
+        resourceName: stream,
+      });
+      allow(grantee, READ_STREAM, [arn]);
+    }
+  }
+}
+
+/** Our grants have a policy of their own, so that cdk-nag still reports any wildcard that a user adds to the role. */
+function ownPolicy({ role }: IFunction): Policy {
+  const policy = new Policy(role!, 'Pipeline', { roles: [role!] });
+  Validations.of(policy).acknowledge({
+    id: 'AwsSolutions-IAM5',
+    reason: 'Objects are named as the pipeline runs, so each S3 grant covers a prefix. No action has a wildcard.',
+  });
+  return policy;
+}

@@ -1,0 +1,2 @@
+export type { StreamingPipelineProps } from './props.ts';
+export { StreamingPipeline } from './streaming-pipeline.ts';

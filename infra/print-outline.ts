@@ -1,0 +1,41 @@
+// The child process of `readOutline`.
+import { writeFileSync } from 'node:fs';
+import { toReport } from '../engine/errors.ts';
+import { bundlePipeline } from '../engine/local/bundle.ts';
+import { importPipeline } from '../engine/local/load.ts';
+import type { Pipeline } from '../engine/plan/graph.ts';
+import type { Source } from '../engine/sources/source.ts';
+import type { Outline, OutlineReply, SourceOutline } from './outline.ts';
+
+const REPLY_DESCRIPTOR = 3;
+
+function outlineOf({ name, batchInterval, onRecordError, sources, staticInputs, outputs }: Pipeline): Outline {
+  return {
+    name,
+    batchInterval,
+    onRecordError,
+    sources: [...sources].map(([id, source]) => sourceOutline(id, source)),
+    staticInputs: staticInputs.flatMap(({ needs }) => needs ?? []),
+    outputPrefixes: outputs.flatMap(({ spec }) => (spec.kind === 'files' ? spec.prefix : [])),
+  };
+}
+
+function sourceOutline(id: string, { needs = {}, receive }: Source): SourceOutline {
+  const { existingQueue, ...rest } = needs;
+  const outline = { ...rest, id, hasReceiver: receive !== undefined };
+  if (existingQueue === undefined) return outline;
+  const { hostname, pathname } = new URL(existingQueue);
+  const [account = '', name = ''] = pathname.split('/').slice(-2);
+  const region = /(?:^|\.)sqs(?:-fips)?\.([a-z0-9-]+)\./.exec(hostname)?.[1];
+  return { ...outline, existingQueue: { region, account, name } };
+}
+
+const reply: OutlineReply = await bundlePipeline(process.argv[2]!)
+  .then(importPipeline)
+  .then(
+    (pipeline) => ({ outline: outlineOf(pipeline) }),
+    (error: unknown) => ({ error: toReport(error) }),
+  );
+writeFileSync(REPLY_DESCRIPTOR, JSON.stringify(reply));
+// The file may have left timers or connections open.
+process.exit();
