@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { manifest } from '../engine/local/this-package.ts';
 import type { RunOptions } from './commands/run.ts';
 import type { SendOptions } from './commands/send.ts';
+import { addOperatingCommands } from './operating.ts';
 import { dataDirOption, examples, FILE_HELP, type TargetOptions, wholeNumber, withTarget } from './options.ts';
 
 export const program = new Command('millrace')
@@ -51,3 +52,5 @@ program
   .argument('<dir>', 'where to put it; no file that is there is overwritten')
   .addHelpText('after', examples('millrace init my-pipeline && cd my-pipeline && npm install && npm start'))
   .action(async (dir: string) => (await import('./commands/init.ts')).init(dir));
+
+addOperatingCommands(program);

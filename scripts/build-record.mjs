@@ -5,7 +5,14 @@ import { dirname, join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
 const record = join(root, '.cache', 'built-from');
-const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json', 'scripts/build.mjs'];
+const SETTINGS = [
+  'package.json',
+  'package-lock.json',
+  'tsconfig.json',
+  'tsconfig.build.json',
+  'scripts/build.mjs',
+  'scripts/build-dashboard.mjs',
+];
 
 function hashSources() {
   const { include } = JSON.parse(readFileSync(join(root, 'tsconfig.build.json'), 'utf8'));

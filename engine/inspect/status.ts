@@ -38,7 +38,7 @@ export interface SourceStatus {
   description: string;
   /** What the latest cut left waiting. */
   backlog?: Backlog;
-  /** About how many messages are in its queue now, if it has one. */
+  /** About how many messages are in its queue now, if it has one of its own. */
   queued?: number;
   /** The records a second that rate control allows it. */
   rateLimit?: number;
@@ -78,7 +78,7 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
         id,
         description: pipeline.shapes.get(id)!.description,
         backlog: cut?.backlog,
-        queued: isQueueFed(source) ? await depthOf(ports, id) : undefined,
+        queued: isQueueFed(source) && source.needs?.queue ? await depthOf(ports, id) : undefined,
         rateLimit: head.rates.get(id)?.limit,
       };
     }),
@@ -104,7 +104,7 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
 
 /** Its records exist nowhere but in its queue. */
 export function isQueueFed({ needs }: Source): boolean {
-  return needs?.queue === 'blocks' || needs?.queue === 'messages';
+  return needs?.queue === 'blocks' || needs?.queue === 'messages' || needs?.existingQueue !== undefined;
 }
 
 async function depthOf(ports: Ports, id: string): Promise<number | undefined> {

@@ -1,4 +1,5 @@
 /** Quantities in words, for the terminal and the dashboard. It runs in a browser too. */
+import type { Backlog } from '../sources/source.ts';
 
 /** Three digits are enough to read. */
 function rounded(amount: number): string {
@@ -23,9 +24,15 @@ export function formatBytes(bytes: number): string {
   return `${rounded(bytes / 1000 ** step)} ${units[step]}`;
 }
 
-export function formatBacklog({ amount, unit }: { amount: number; unit: string }): string {
+export function formatBacklog({ amount, unit }: Backlog): string {
   if (unit === 'bytes') return formatBytes(amount);
   return unit === 'milliseconds' ? formatDuration(amount) : `${formatCount(amount)} ${unit}`;
+}
+
+/** A source's lag. A queue's length is as of now, and so is preferred to what the latest cut left. */
+export function formatWaiting({ backlog, queued }: { backlog?: Backlog; queued?: number }): string {
+  const waiting = queued === undefined ? backlog : { amount: queued, unit: 'messages' as const };
+  return waiting?.amount ? formatBacklog(waiting) : 'nothing';
 }
 
 export function formatDollars(dollars: number): string {

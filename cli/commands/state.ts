@@ -1,0 +1,77 @@
+import { once } from 'node:events';
+import { usageError } from '../../engine/errors.ts';
+import { type Dropped, dropStored } from '../../engine/inspect/drop.ts';
+import { entryText, keysMeantBy, keysWrittenAs } from '../../engine/inspect/state-text.ts';
+import { dumpState, getState } from '../../engine/inspect/state.ts';
+import { isQueueFed } from '../../engine/inspect/status.ts';
+import { formatBytes } from '../../engine/inspect/units.ts';
+import { lockDataDirectory } from '../../engine/local/lock.ts';
+import { INTERVAL_ID } from '../../engine/plan/compatibility.ts';
+import { isRunningHere, onTarget } from '../inspect.ts';
+import type { TargetOptions } from '../options.ts';
+import type { Target } from '../target.ts';
+
+export interface StateOptions extends TargetOptions {
+  id: string;
+  jsonKey?: boolean;
+}
+
+const CHUNK_CHARACTERS = 64 * 1024;
+/** Longer than the lease of a scheduler that has died. */
+const LEASE_PATIENCE_MS = 45_000;
+
+export function dump(file: string, options: StateOptions): Promise<void> {
+  return onTarget(file, options, 'read', async ({ ports }) => {
+    let chunk = '';
+    for await (const entry of dumpState(ports, options.id)) {
+      chunk += `${entryText(entry)}\n`;
+      if (chunk.length < CHUNK_CHARACTERS) continue;
+      if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
+      chunk = '';
+    }
+    process.stdout.write(chunk);
+  });
+}
+
+export function get(file: string, key: string, options: StateOptions): Promise<void> {
+  const keys = options.jsonKey ? keysWrittenAs(key) : keysMeantBy(key);
+  if (keys.length === 0) throw usageError(`${key} is not JSON. Mend it, or leave --json-key out.`);
+  return onTarget(file, options, 'read', async ({ ports }) => {
+    const entry = await getState(ports, options.id, keys);
+    if (!entry)
+      throw usageError(`"${options.id}" has no state for the key ${key}. \`millrace state dump\` lists its keys.`);
+    process.stdout.write(`${entryText(entry)}\n`);
+  });
+}
+
+export function drop(file: string, options: StateOptions): Promise<void> {
+  return onTarget(file, options, 'write', async (target) => {
+    const { pipeline, ports, dataDir } = target;
+    if (await isRunningHere(target)) {
+      throw usageError(`"${pipeline.name}" is running, so nothing was dropped. Stop it, and try again.`);
+    }
+    const lock = dataDir === undefined ? undefined : await lockDataDirectory(dataDir, pipeline.name);
+    try {
+      const dropped = await dropStored(ports, options.id, {
+        exclusive: lock !== undefined,
+        patience: LEASE_PATIENCE_MS,
+      });
+      report(target, options.id, dropped);
+    } finally {
+      await lock?.release();
+    }
+  });
+}
+
+function report({ pipeline, ports: { log } }: Target, id: string, { description, plannedBytes }: Dropped): void {
+  if (id === INTERVAL_ID) return log.info('Forgot the batch interval. All state is kept.');
+  const next = pipeline.shapes.has(id) ? ' It starts afresh with the next batch.' : '';
+  log.info(`Dropped "${id}"${description ? ` (${description})` : ''}.${next}`);
+  if (plannedBytes === 0) return;
+
+  const source = pipeline.shapes.get(id)?.description === description ? pipeline.sources.get(id) : undefined;
+  const taken = `The open batch had taken ${formatBytes(plannedBytes)} from "${id}"`;
+  if (!source) log.warn(`${taken}. If those records came through a queue, they are lost.`);
+  else if (isQueueFed(source)) log.warn(`${taken}. Those records had left its queue, and are lost.`);
+  else log.info(`${taken}, and will commit without them.`);
+}

@@ -1,0 +1,35 @@
+/** The side column's tables: sources, stores and cost. */
+import type { Estimate } from '../../../engine/cost/prices.ts';
+import type { Status } from '../../../engine/inspect/status.ts';
+import { formatBytes, formatCount, formatDollars, formatWaiting } from '../../../engine/inspect/units.ts';
+import { bar, byId, html, note, show, table } from './dom.ts';
+import { inputRates } from './rates.ts';
+
+export function showSources(status: Status): void {
+  const rows = status.sources.map((source) => [
+    html('span', { title: source.description }, source.id),
+    `${formatCount(inputRates(status, source.id).at(-1) ?? 0)}/s`,
+    source.rateLimit === undefined ? '–' : `${formatCount(source.rateLimit)}/s`,
+    html('span', { class: source.backlog ? 'warn' : '' }, formatWaiting(source)),
+  ]);
+  show(byId('sources'), table(['Source', 'Rate', 'Limit', 'Waiting'], rows));
+}
+
+export function showStores({ stores }: Status): void {
+  const rows = stores.map(({ id, keys, bytes }) => [
+    id,
+    keys === undefined ? 'window' : formatCount(keys),
+    formatBytes(bytes),
+  ]);
+  show(byId('stores'), rows.length > 0 ? table(['Id', 'Keys', 'Size'], rows) : note('Nothing is stored.'));
+}
+
+export function showCost(cost: Estimate | undefined): void {
+  if (!cost) return show(byId('cost'), note('It needs a batch to go by.'));
+  const rows = cost.services.map(({ service, monthly }) => [
+    service,
+    bar(monthly / cost.monthly, formatDollars(monthly)),
+  ]);
+  const basis = `A rough estimate from the batches shown: ${cost.priceBasis}. millrace cost counts every request.`;
+  show(byId('cost'), table(['Service', 'A month'], rows), note(basis));
+}

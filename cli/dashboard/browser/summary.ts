@@ -1,0 +1,64 @@
+/** The top of the page: how the pipeline is doing, and why. */
+import type { Status } from '../../../engine/inspect/status.ts';
+import { formatCount, formatDollars, formatDuration } from '../../../engine/inspect/units.ts';
+import type { Overview } from '../protocol.ts';
+import { byId, html, setText, show } from './dom.ts';
+import { inputRates, mean } from './rates.ts';
+import { formatTime } from './times.ts';
+
+const RECENT_BATCHES = 10;
+
+export function showSummary(overview: Overview): void {
+  const { name, health, reason, lastError, conflicts } = overview.status;
+  const word = health.replace('-', ' ');
+  document.title = `${name}: ${word}`;
+  setText(byId('name'), name);
+  setText(byId('health'), word);
+  byId('health').dataset.health = health;
+  setText(byId('reason'), reason);
+  show(
+    byId('alerts'),
+    lastError && errorAlert(lastError),
+    conflicts.length > 0 && alert('This code does not fit the stored data', conflicts.join('\n')),
+  );
+  show(byId('figures'), ...figures(overview));
+}
+
+function errorAlert({ at, attempts, message, stack }: NonNullable<Status['lastError']>): HTMLElement {
+  const element = alert(`Try ${attempts} failed at ${formatTime(at - (at % 1000))}`, message);
+  const frames = stack?.split('\n').filter((line) => /^\s+at /.test(line)) ?? [];
+  if (frames.length > 0) element.append(html('pre', { class: 'stack' }, frames.slice(0, 3).join('\n')));
+  return element;
+}
+
+function alert(title: string, text: string): HTMLElement {
+  return html('div', { class: 'alert' }, html('strong', {}, title), html('pre', {}, text));
+}
+
+function figures({ status, cost }: Overview): HTMLElement[] {
+  const { batches, batchInterval, committed, lag } = status;
+  const recent = batches.slice(-RECENT_BATCHES);
+  const load = mean(recent.map(({ processingTime }) => processingTime)) / batchInterval;
+  const rate = mean(inputRates(status).slice(-RECENT_BATCHES));
+  const deadLetters = batches.reduce((sum, batch) => sum + batch.deadLetters, 0);
+  const last = batches.at(-1);
+  const measured = (text: string) => (last ? text : '–');
+  return [
+    figure('Input', measured(formatCount(rate)), 'records a second'),
+    figure(
+      'Load',
+      measured(`${Math.round(load * 100)}%`),
+      `of the ${formatDuration(batchInterval)} interval`,
+      load > 1,
+    ),
+    figure('Lag', measured(formatDuration(lag)), 'since a batch fell due', lag > batchInterval),
+    figure('Batches', formatCount(committed), last ? `the last at ${formatTime(last.time)}` : 'committed'),
+    figure('Dead letters', measured(formatCount(deadLetters)), 'in the batches below', deadLetters > 0),
+    figure('On AWS', cost ? formatDollars(cost.monthly) : '–', 'a month, estimated'),
+  ];
+}
+
+function figure(name: string, value: string, unit: string, isWorrying = false): HTMLElement {
+  const detail = html('dd', {}, html('b', { class: isWorrying ? 'warn' : '' }, value), unit);
+  return html('div', {}, html('dt', {}, name), detail);
+}

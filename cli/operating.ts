@@ -1,0 +1,73 @@
+/** The declarations of the commands that watch and steer a pipeline. */
+import type { Command } from 'commander';
+import type { StateOptions } from './commands/state.ts';
+import type { StatusOptions } from './commands/status.ts';
+import type { UiOptions } from './commands/ui.ts';
+import { examples, type TargetOptions, wholeNumber, withTarget } from './options.ts';
+
+export function addOperatingCommands(program: Command): void {
+  withTarget(program.command('status'))
+    .description('show whether a pipeline is running, behind, paused or halted, and why')
+    .option('--json', 'print one JSON object, with up to 200 batches')
+    .addHelpText('after', examples('millrace status pipeline.ts', 'millrace status pipeline.ts --stack Prod --json'))
+    .action(async (file: string, options: StatusOptions) =>
+      (await import('./commands/status.ts')).status(file, options),
+    );
+
+  addStateCommands(program.command('state').description('read or drop committed state'));
+
+  withTarget(program.command('pause'))
+    .description('begin no more batches; input waits, and no compute is invoked')
+    .addHelpText('after', examples('millrace pause pipeline.ts --stack Prod'))
+    .action(async (file: string, options: TargetOptions) => (await import('./commands/pause.ts')).pause(file, options));
+
+  withTarget(program.command('resume'))
+    .description('let a paused pipeline go on')
+    .addHelpText('after', examples('millrace resume pipeline.ts --stack Prod'))
+    .action(async (file: string, options: TargetOptions) =>
+      (await import('./commands/pause.ts')).resume(file, options),
+    );
+
+  withTarget(program.command('ui'))
+    .description('serve a live, read-only dashboard on this machine')
+    .option('--port <n>', 'the port on 127.0.0.1, or 0 for any that is free', wholeNumber(0, 65_535), 4040)
+    .addHelpText('after', examples('millrace ui pipeline.ts', 'millrace ui pipeline.ts --stack Prod --port 8080'))
+    .action(async (file: string, options: UiOptions) => (await import('./commands/ui.ts')).ui(file, options));
+}
+
+function addStateCommands(state: Command): void {
+  const command = (name: string) =>
+    withTarget(state.command(name)).requiredOption('--id <id>', "the operator's id, as `millrace status` lists it");
+
+  command('dump')
+    .description('print every key of one commit, as one JSON [key, value] a line')
+    .addHelpText('after', examples('millrace state dump pipeline.ts --id totals > totals.jsonl'))
+    .action(async (file: string, options: StateOptions) => (await import('./commands/state.ts')).dump(file, options));
+
+  command('get')
+    .description('print one key as JSON [key, value]')
+    .argument('<key>', 'the key as text; if no such string has state, it is read as JSON')
+    .option('--json-key', 'read the key only as JSON')
+    .addHelpText(
+      'after',
+      examples(
+        'millrace state get pipeline.ts --id totals hello',
+        `millrace state get pipeline.ts --id visits '["home", 7]'`,
+        'millrace state get pipeline.ts --id totals --json-key -- -1   the number, even if the word has state',
+      ),
+    )
+    .action(async (file: string, key: string, options: StateOptions) =>
+      (await import('./commands/state.ts')).get(file, key, options),
+    );
+
+  command('drop')
+    .description("discard an operator's state or window, or a source's position, for good and without asking")
+    .addHelpText(
+      'after',
+      examples(
+        'millrace state drop pipeline.ts --id old-totals',
+        'millrace state drop pipeline.ts --id batch-interval   accept a new interval, and keep all state',
+      ),
+    )
+    .action(async (file: string, options: StateOptions) => (await import('./commands/state.ts')).drop(file, options));
+}

@@ -1,0 +1,98 @@
+/** The one price table. docs/cost.md says where each figure comes from. */
+import { MEMORY_SIZES } from '../aws/defaults.ts';
+
+export const PRICE_BASIS = 'us-east-1, arm64, no free tier, prices of 2026-11-09';
+export const MONTH_MS = 730 * 3_600_000;
+
+const GB = 1024 ** 3;
+const GB_SECOND = 0.0000133334;
+
+const perMillion = (service: string, label: string, unit: string, dollars: number) =>
+  ({ service, label, unit, price: dollars / 1e6 }) as const;
+const functionTime = (name: keyof typeof MEMORY_SIZES) => ({
+  service: 'Lambda',
+  label: `${name} function, ${MEMORY_SIZES[name]} MB`,
+  unit: 'ms',
+  price: (GB_SECOND * MEMORY_SIZES[name]) / 1024 / 1000,
+});
+const queueRequests = (label: string) => perMillion('SQS', label, 'requests', 0.4);
+
+/** US dollars for one `unit`. */
+const PRICES = {
+  computeMs: functionTime('compute'),
+  schedulerMs: functionTime('scheduler'),
+  clockMs: functionTime('clock'),
+  receiverMs: functionTime('receiver'),
+  invocations: perMillion('Lambda', 'invocations', 'requests', 0.2),
+  objectWrites: perMillion('S3', 'PUT, COPY and LIST', 'requests', 5),
+  objectReads: perMillion('S3', 'GET and HEAD', 'requests', 0.4),
+  objectBytes: { service: 'S3', label: "state and a month's output, stored", unit: 'bytes', price: 0.023 / GB },
+  writeUnits: perMillion('DynamoDB', 'writes and deletes', 'units', 0.625),
+  readUnits: perMillion('DynamoDB', 'reads', 'units', 0.125),
+  itemBytes: { service: 'DynamoDB', label: 'items, stored', unit: 'bytes', price: 0.25 / GB },
+  queueSends: queueRequests("producers' sends"),
+  queueReceives: queueRequests('receives and length checks'),
+  queueDeletes: queueRequests('deletes'),
+  tickRequests: queueRequests('ticks, and polling for them'),
+  logBytes: { service: 'CloudWatch', label: 'logs', unit: 'bytes', price: 0.5 / GB },
+  metrics: { service: 'CloudWatch', label: 'metrics', unit: 'metrics', price: 0.3 },
+  alarmMetrics: { service: 'CloudWatch', label: 'alarms', unit: 'metrics', price: 0.1 },
+  objectEvents: perMillion('EventBridge', 'S3 events', 'events', 1),
+  firings: perMillion('EventBridge', 'schedule', 'requests', 1),
+};
+
+export type CostItem = keyof typeof PRICES;
+
+/** Amounts of what AWS bills. */
+export class Usage {
+  readonly #amounts = new Map<CostItem, number>();
+
+  of(item: CostItem): number {
+    return this.#amounts.get(item) ?? 0;
+  }
+
+  add(item: CostItem, amount = 1): void {
+    this.#amounts.set(item, this.of(item) + amount);
+  }
+
+  addAll(other: Usage, times = 1): void {
+    for (const [item, amount] of other.#amounts) this.add(item, amount * times);
+  }
+}
+
+/** US dollars a month. No bill has been seen. */
+export interface Estimate {
+  monthly: number;
+  /** The dearest first. */
+  services: { service: string; monthly: number; items: EstimateItem[] }[];
+  priceBasis: string;
+}
+
+export interface EstimateItem {
+  item: CostItem;
+  label: string;
+  /** How many of `unit` a month. */
+  quantity: number;
+  unit: string;
+  monthly: number;
+}
+
+export function priceMonth(month: Usage): Estimate {
+  const byService = new Map<string, EstimateItem[]>();
+  for (const item of Object.keys(PRICES) as CostItem[]) {
+    const { service, label, unit, price } = PRICES[item];
+    const quantity = Math.round(month.of(item));
+    if (quantity === 0) continue;
+    byService.set(service, [
+      ...(byService.get(service) ?? []),
+      { item, label, quantity, unit, monthly: quantity * price },
+    ]);
+  }
+  const total = (parts: { monthly: number }[]) => parts.reduce((sum, { monthly }) => sum + monthly, 0);
+  const services = Array.from(byService, ([service, items]) => ({ service, monthly: total(items), items }));
+  return {
+    monthly: total(services),
+    services: services.sort((a, b) => b.monthly - a.monthly),
+    priceBasis: PRICE_BASIS,
+  };
+}
