@@ -76,7 +76,7 @@ export const maxFrameBytes = ({ bytes }: BlockHeader): number => 6 * bytes + 102
 
 /** All the block's values, or an error: never some of them. */
 export function decodeBlock(header: BlockHeader, frames: Uint8Array): unknown[] {
-  const values = [...readFrames(frames, 'The block', maxFrameBytes(header))].flat();
+  const values = ([] as unknown[]).concat(...readFrames(frames, 'The block', maxFrameBytes(header)));
   if (values.length !== header.count) {
     throw new MillraceError('input', `The block holds ${values.length} records, and its header says ${header.count}.`);
   }

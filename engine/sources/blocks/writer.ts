@@ -79,9 +79,12 @@ export class BlockWriter {
     this.#add('rejects', [measure(reject)]);
   }
 
-  /** Resolves once the writer is no longer full, or has failed. */
-  async room(): Promise<void> {
-    while (this.isFull && !this.failed.aborted) await this.#progress.happened;
+  /** Resolves once the writer is no longer full, has failed, or `signal` aborts. */
+  async room(signal?: AbortSignal): Promise<void> {
+    const wake = () => this.#announce();
+    signal?.addEventListener('abort', wake);
+    while (this.isFull && !this.failed.aborted && !signal?.aborted) await this.#progress.happened;
+    signal?.removeEventListener('abort', wake);
   }
 
   /** Resolves once all that was added before the call is durable. */
@@ -143,8 +146,7 @@ export class BlockWriter {
         const blocks = this.#unsent.slice(0, BLOCKS_PER_SEND);
         await this.#sendUntilDone(blocks);
         for (const block of this.#unsent.splice(0, blocks.length)) this.#unsentBytes -= weigh(block);
-        this.#progress.announce();
-        this.#progress = nextEvent();
+        this.#announce();
       }
       this.#isSending = false;
     } catch (error) {
@@ -177,7 +179,12 @@ export class BlockWriter {
     const error = new MillraceError(cause instanceof MillraceError ? cause.kind : 'storage', message, { cause });
     this.#failure.abort(error);
     this.#options.onFailure?.(error);
+    this.#announce();
+  }
+
+  #announce(): void {
     this.#progress.announce();
+    this.#progress = nextEvent();
   }
 }
 

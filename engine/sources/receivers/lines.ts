@@ -61,7 +61,8 @@ export class LineSplitter {
   end(): Line[] {
     const lines: Line[] = [];
     if (this.isInLine) this.#endLine(lines);
-    return lines;
+    // A byte-order mark alone is no line.
+    return lines.filter((line) => line !== '');
   }
 
   #addAll(bytes: Buffer, lines: Line[]): boolean {

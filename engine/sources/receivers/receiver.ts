@@ -1,3 +1,4 @@
+import { checkIterable } from '../../api/checks.ts';
 import { usageError } from '../../errors.ts';
 
 /** What a running receiver is connected to. */
@@ -43,7 +44,7 @@ export abstract class Receiver<T> {
 
   /** Resolves once these records, and all stored before them, are durable. Acknowledge them to their sender then. */
   async storeBlock(records: Iterable<T>): Promise<void> {
-    await supervisionOf(this).storeBlock(records);
+    await supervisionOf(this).storeBlock(checkIterable('The records of storeBlock', records));
   }
 
   /** Returns at once. `onStop` is called, then `onStart` after `delay` ms, or by default after a backoff. */

@@ -41,11 +41,11 @@ export class SocketReceiver extends Receiver<unknown> {
   /** Closing only our side first lets us read all that the server has already sent. */
   async onStop(): Promise<void> {
     const socket = this.#socket!;
-    if (!socket.connecting && !socket.destroyed) {
-      socket.end();
-      await endsWithin(this.#clock, GOODBYE_MS, this.#reading);
-    }
-    socket.destroy(new Error('the receiver is stopping'));
+    const isOpen = !socket.connecting && !socket.destroyed;
+    if (isOpen) socket.end();
+    const isRead = isOpen && (await endsWithin(this.#clock, GOODBYE_MS, this.#reading));
+    // An error ends a converter that is still reading. Once it has ended, `readline` would throw it at nobody.
+    socket.destroy(isRead ? undefined : new Error('the receiver is stopping'));
   }
 
   async #readConnection(): Promise<void> {

@@ -150,6 +150,6 @@ class Supervisor implements Supervision {
 
   async #wait(ms: number): Promise<void> {
     if (ms > 0) await this.#context.ports.clock.sleep(ms, this.#attempt.signal);
-    await this.#writer.room();
+    await this.#writer.room(this.#attempt.signal);
   }
 }

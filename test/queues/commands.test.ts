@@ -1,0 +1,92 @@
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { CHECKOUT, eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../support/command.ts';
+import { temporaryFolder } from '../support/temporary-folder.ts';
+import { lineServer, range } from './helpers.ts';
+
+function send(folder, input, ...args) {
+  const command = startMillrace(folder, ['send', 'p.ts', ...args]);
+  command.child.stdin.end(input);
+  return command.ended;
+}
+
+/** Prints the count and the sum of all numbers so far, so that a loss or a repeat shows. */
+const TOTALS = `.map((line) => ['total', Number(line)])
+  .updateStateByKey((ns, [count, sum] = [0, 0]) => [count + ns.length, ns.reduce((a, b) => a + b, sum)])
+  .map(([, [count, sum]]) => \`count \${count} sum \${sum}.\`)
+  .print();`;
+const totalOf = (count) => `count ${count} sum ${(count * (count - 1)) / 2}.`;
+const lines = (numbers) => numbers.map((n) => `${n}\n`).join('');
+const RUN = ['run', 'p.ts', '--workers', '1'];
+
+test('the network word count finishes on Ctrl-C, and goes on from its totals after that or a kill', async () => {
+  const { port } = await lineServer((socket, index) => socket.write(index === 0 ? 'to be or not to be\n' : 'be\n'));
+  const folder = temporaryFolder();
+  const args = ['run', join(CHECKOUT, 'examples/network-word-count.ts'), '--workers', '1'];
+  const countsTo = async (total) => {
+    const run = startMillrace(folder, args, { SOCKET_HOST: '127.0.0.1', SOCKET_PORT: String(port) });
+    await run.shows('stdout', `(be,${total})`);
+    expect(run.stdout).toContain('(to,2)');
+    return run;
+  };
+  expect(await (await countsTo(2)).kill('SIGINT')).toMatchObject({ code: 0 });
+  await (await countsTo(3)).kill('SIGKILL');
+  await countsTo(4);
+});
+
+describe('millrace send', () => {
+  test('feeds a running pipeline, which is killed mid-stream and still counts each line once', async () => {
+    const folder = writeFiles({ 'p.ts': pipelineFile(`ssc.sqsStream()${TOTALS}`, 'batchInterval: 50, maxRate: 2000') });
+    const run = startMillrace(folder, RUN);
+    await run.shows('stdout', 'Time:');
+    const sent = await send(folder, lines(range(100_000)));
+    expect(sent).toMatchObject({ code: 0, stdout: '', stderr: expect.stringContaining('Sent 100000 lines') });
+    await run.shows('stdout', totalOf(200));
+    expect((await run.kill('SIGKILL')).stdout).not.toContain(totalOf(100_000));
+    const { stdout } = await millrace(folder, [...RUN, '--drain']);
+    expect(stdout.match(/count .*/g).at(-1)).toBe(totalOf(100_000));
+  });
+
+  test('says which source to choose, and where it stopped at a line it cannot read', async () => {
+    const body = `ssc.sqsStream({ id: 'a' }).union(ssc.sqsStream({ id: 'b' }).map((line) => 'b:' + line)).print();`;
+    const folder = writeFiles({ 'p.ts': pipelineFile(body) });
+    const [unchosen, stopped] = await Promise.all([
+      send(folder, ''),
+      send(folder, Buffer.from('one\ncaf\xE9\nthree\n', 'latin1'), '--id', 'b'),
+    ]);
+    expect(unchosen).toMatchObject({ code: 1, stderr: expect.stringContaining('Give --id one of: a, b.') });
+    expect(stopped).toMatchObject({ code: 1, stderr: expect.stringMatching(/line 2 is not valid utf-8.*Sent 1 line/) });
+    expect((await millrace(folder, [...RUN, '--drain'])).stdout.match(/b:.*/g)).toEqual(['b:one']);
+  });
+});
+
+describe('millrace receive', () => {
+  test('keeps all that storeBlock confirmed through a kill, and is refused beside a run', async () => {
+    const receiver = `import { Receiver } from 'millrace';
+class Numbers extends Receiver {
+  async onStart() {
+    for (let n = 0; process.env.FEED && !this.isStopped(); n++) {
+      await this.storeBlock([n]);
+      console.log('confirmed ' + (n + 1) + '.');
+    }
+  }
+  onStop() {}
+}
+ssc.receiverStream(new Numbers())${TOTALS}`;
+    const folder = writeFiles({ 'p.ts': pipelineFile(receiver) });
+    const receiving = startMillrace(folder, ['receive', 'p.ts'], { FEED: '1' });
+    await receiving.shows('stdout', 'confirmed 20.');
+    const confirmed = (await receiving.kill('SIGKILL')).stdout.match(/confirmed/g).length;
+
+    const run = startMillrace(folder, RUN);
+    await eventually(() => expect([confirmed, confirmed + 1].some((n) => run.stdout.includes(totalOf(n)))).toBe(true));
+    const refused = await millrace(folder, ['receive', 'p.ts']);
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('already running') });
+  });
+
+  test('says so when there is no receiver', async () => {
+    const folder = writeFiles({ 'p.ts': pipelineFile('ssc.sqsStream().print();') });
+    const outcome = await millrace(folder, ['receive', 'p.ts']);
+    expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('has no receiver to run') });
+  });
+});
