@@ -1,8 +1,11 @@
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { CHECKOUT, eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../support/command.ts';
+import { startEmulators } from '../support/emulators.ts';
+import { stackWith } from '../support/stack-mock.ts';
 import { temporaryFolder } from '../support/temporary-folder.ts';
-import { lineServer, range } from './helpers.ts';
+import { WatchedPipeline } from '../support/watched-pipeline.ts';
+import { ID, lineServer, range } from './helpers.ts';
 
 function send(folder, input, ...args) {
   const command = startMillrace(folder, ['send', 'p.ts', ...args]);
@@ -89,4 +92,34 @@ ssc.receiverStream(new Numbers())${TOTALS}`;
     const outcome = await millrace(folder, ['receive', 'p.ts']);
     expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('has no receiver to run') });
   });
+});
+
+test('with --stack, one of two hosts receives and hands over on Ctrl-C, and send reaches the same queue', async () => {
+  const aws = await startEmulators();
+  onTestFinished(() => aws.stop());
+  const { ports, tableName, bucket, queueUrls } = await aws.createPipeline({ pipeline: 'p', sourceIds: [ID] });
+  const { endpoints } = await stackWith([
+    { millrace: 1, pipeline: 'p', table: tableName, bucket },
+    { millrace: 1, pipeline: 'p', source: ID, queueUrl: queueUrls.get(ID) },
+  ]);
+  const { port, sockets } = await lineServer((socket, index) => socket.write(`connection ${index}\n`));
+  const folder = writeFiles({
+    'p.ts': pipelineFile(`ssc.socketTextStream('127.0.0.1', ${port}, { id: '${ID}' }).print();`),
+  });
+  const env = { ...aws.env, AWS_ENDPOINT_URL_CLOUDFORMATION: endpoints.cloudformation };
+  const start = (command) => startMillrace(folder, [command, 'p.ts', '--stack', 'Prod'], env);
+
+  const first = start('receive');
+  await eventually(() => expect(sockets).toHaveLength(1));
+  const [second, sender] = [start('receive'), start('send')];
+  sender.child.stdin.end('sent\n');
+  await second.shows('stderr', 'Standing by');
+  expect(sockets).toHaveLength(1);
+  expect(await first.kill('SIGINT')).toMatchObject({ code: 0 });
+  await eventually(() => expect(sockets).toHaveLength(2));
+  expect([await second.kill('SIGINT'), await sender.ended]).toMatchObject([{ code: 0 }, { code: 0 }]);
+
+  const pipeline = new WatchedPipeline((clock) => ({ ...ports, clock }));
+  await pipeline.start((ssc) => ssc.socketTextStream('127.0.0.1', port, { id: ID }));
+  expect((await pipeline.next()).toSorted()).toEqual(['connection 0', 'connection 1', 'sent']);
 });

@@ -45,7 +45,8 @@ describe('backpressure', () => {
     const queue = ports.queue(ID);
     const writer = new BlockWriter({ ...PRODUCER_DEFAULTS, ports, outlet: queue });
 
-    let [sent, batches] = [0, []];
+    let sent = 0;
+    const batches = [];
     const storedBytes = [];
     const tick = async () => {
       batches.push(...(await harness.tickAt(Math.max(clock.now(), (batches.at(-1)?.time ?? 0) + 1000))).batches);

@@ -24,7 +24,7 @@ function host({ harness }) {
 }
 
 /** What a receiver makes of a server that sends these bytes and closes. */
-async function afterOneConnection(bytes, declare = textFrom, settings = {}, ports = undefined) {
+async function afterOneConnection(bytes, declare = textFrom, settings = {}, ports?) {
   const { port } = await lineServer((socket, index) => index === 0 && socket.end(bytes));
   const pipeline = await new WatchedPipeline(ports).start(declare(port), settings);
   const stop = host(pipeline);
