@@ -9,6 +9,7 @@ import {
 } from './api/checks.ts';
 import { DStream, streamOf } from './api/dstream.ts';
 import * as files from './api/files.ts';
+import type { FileStreamOptions, TextFileOptions, TextFileStreamOptions } from './api/files.ts';
 import { GraphBuilder } from './api/graph-builder.ts';
 import {
   type ReceiverOptions,
@@ -23,7 +24,7 @@ import { literal, RDD } from './api/rdd.ts';
 import { type StreamingContextOptions, toSettings } from './api/settings.ts';
 import { queueStream, type QueueStreamOptions } from './api/sources.ts';
 import { deriveFromAll, type Stream, transform } from './api/streams.ts';
-import type { IdOptions, Value } from './api/types.ts';
+import type { Value } from './api/types.ts';
 import { usageError } from './errors.ts';
 import { Lifecycle, type StreamingContextState } from './lifecycle.ts';
 import { union } from './plan/dataset.ts';
@@ -52,14 +53,37 @@ export class StreamingContext {
     return queueStream(this.graph, queue, options);
   }
 
-  /** The lines of the files in a folder. Each file is read once. */
-  textFileStream(path: string, options?: IdOptions): DStream<string> {
+  /**
+   * The lines of the files in a folder or S3 prefix, or of those that a glob matches, plain or gzipped. Each is read
+   * once, those already there too. Names that start with a dot or an underscore are skipped.
+   */
+  textFileStream(path: string, options?: TextFileStreamOptions): DStream<string> {
     return files.textFileStream(this.graph, path, options);
   }
 
-  /** The lines of a file or folder, as a static data set. */
-  textFile(path: string): RDD<string> {
-    return files.textFile(this.graph, path);
+  /** As `textFileStream`. */
+  fileStream(path: string, options: FileStreamOptions & { format: 'text' }): DStream<string>;
+  /** The rows of CSV files that have no header, as arrays. */
+  fileStream<T extends string[] = string[]>(
+    path: string,
+    options: FileStreamOptions & { format: 'csv'; header: false; columns?: undefined },
+  ): DStream<T>;
+  /** The rows of CSV files, as objects with a string for each column. */
+  fileStream<T = Record<string, string>>(path: string, options: FileStreamOptions & { format: 'csv' }): DStream<T>;
+  /** The values in JSON Lines files, or in those of `saveAsObjectFiles`. That they are `T`s is not checked. */
+  fileStream<T = unknown>(path: string, options: FileStreamOptions): DStream<T>;
+  fileStream(path: string, options: FileStreamOptions): DStream<unknown> {
+    return files.fileStream(this.graph, path, options);
+  }
+
+  /** The lines of a file, folder or glob as a static data set, to join streams to or to start state from. */
+  textFile(path: string, options?: TextFileOptions): RDD<string> {
+    return files.textFile(this.graph, path, options);
+  }
+
+  /** As `textFile`, for the records that `saveAsObjectFiles` wrote. */
+  objectFile<T = unknown>(path: string): RDD<T> {
+    return files.objectFile(this.graph, path);
   }
 
   /** The lines that a TCP server sends. It connects as a client, and again whenever the connection ends. */

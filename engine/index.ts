@@ -1,6 +1,7 @@
 export { DStream, MapWithStateDStream } from './api/dstream.ts';
 export { hours, milliseconds, minutes, seconds } from './api/durations.ts';
 export type { ReceiverOptions, SocketTextOptions, SqsStreamOptions } from './api/queue-sources.ts';
+export type { CsvOptions, FileStreamOptions, TextFileOptions, TextFileStreamOptions } from './api/files.ts';
 export { RDD } from './api/rdd.ts';
 export type { StreamingContextOptions } from './api/settings.ts';
 export type { QueueStreamOptions } from './api/sources.ts';

@@ -1,10 +1,12 @@
 import { usageError } from '../errors.ts';
 import type { Log, Ports } from '../storage/ports.ts';
 import { randomId, systemClock } from '../system.ts';
+import { BucketEvents } from './bucket-events.ts';
 import { type AwsClients, awsClients } from './clients.ts';
 import { storageRootOf } from './layout.ts';
 import { S3Objects } from './objects.ts';
 import { SqsQueue } from './queue.ts';
+import { locateFolder } from './s3-paths.ts';
 import { DynamoTable } from './table.ts';
 
 export interface AwsPortsOptions {
@@ -30,6 +32,11 @@ export function awsPorts(options: AwsPortsOptions): Ports {
       const url = queueUrls.get(sourceId);
       if (url !== undefined) return new SqsQueue(clients.sqs, url);
       throw usageError(`Source ${sourceId} of pipeline ${pipeline} has no SQS queue. Deploy the pipeline again.`);
+    },
+    watchFolder(folder, { sourceId }) {
+      const url = queueUrls.get(sourceId);
+      if (url === undefined) return undefined;
+      return new BucketEvents(new SqsQueue(clients.sqs, url), folder, locateFolder(folder, bucket), log);
     },
     clock: systemClock,
     uniqueId: randomId,

@@ -2,11 +2,11 @@ import { link, readdir, realpath, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve, sep } from 'node:path';
 import { mapConcurrently, prefetched } from '../concurrently.ts';
 import { ObjectGoneError } from '../storage/ports.ts';
-import type { Log, ObjectInfo, ObjectStore, ObjectWriter, ReadRange } from '../storage/ports.ts';
+import type { ListOptions, Log, ObjectInfo, ObjectStore, ObjectWriter, ReadRange } from '../storage/ports.ts';
 import { codeOf, diskFailure, unlessAbsent } from './disk-errors.ts';
 import { discard, FileWriter, fill, inFolder, isTemporary, sweep, temporaryIn } from './durable-files.ts';
 import { syncFile, syncFolder } from './durable-files.ts';
-import { readFileRange, versionOf } from './read-file.ts';
+import { inodeOf, readFileRange, versionOf } from './read-file.ts';
 
 const CONCURRENT_CALLS = 32;
 
@@ -48,14 +48,15 @@ export class FileObjects implements ObjectStore {
     try {
       const stats = await stat(this.#resolve(path), { bigint: true }).catch(unlessAbsent);
       if (!stats?.isFile()) return undefined;
-      return { path, size: Number(stats.size), version: versionOf(stats), modifiedAt: Number(stats.mtimeMs) };
+      const [size, modifiedAt] = [Number(stats.size), Number(stats.mtimeMs)];
+      return { path, size, version: versionOf(stats), modifiedAt, inode: inodeOf(stats) };
     } catch (error) {
       throw this.#readFailure('read', path, error);
     }
   }
 
   /** Links to folders are not followed: they could loop, or show one file under two names. */
-  async *list(folder: string, options?: { recursive?: boolean }): AsyncGenerator<ObjectInfo> {
+  async *list(folder: string, options?: ListOptions): AsyncGenerator<ObjectInfo> {
     const directory = this.#resolve(folder);
     const found = await readdir(directory, { withFileTypes: true })
       .catch(unlessAbsent)
@@ -70,7 +71,10 @@ export class FileObjects implements ObjectStore {
       else if (name.includes('\uFFFD')) this.#warnOfName(join(directory, name));
     }
     if (!options?.recursive) return;
-    for (const entry of entries) if (entry.isDirectory()) yield* this.list(`${folder}${entry.name}/`, options);
+    for (const entry of entries) {
+      const inner = `${folder}${entry.name}/`;
+      if (entry.isDirectory() && !options.skip?.(inner)) yield* this.list(inner, options);
+    }
   }
 
   async copy(from: string, to: string): Promise<void> {

@@ -1,5 +1,5 @@
 import { isS3Url } from '../storage/port-rules.ts';
-import type { ObjectInfo, ObjectStore, ObjectWriter, ReadRange } from '../storage/ports.ts';
+import type { ListOptions, ObjectInfo, ObjectStore, ObjectWriter, ReadRange } from '../storage/ports.ts';
 import { readOnlyError } from './disk-errors.ts';
 import { fill } from './durable-files.ts';
 import { FileObjects, type FileOptions } from './files.ts';
@@ -42,7 +42,7 @@ export class LocalObjects implements ObjectStore {
     return (await this.#store(path)).stat(path);
   }
 
-  async *list(folder: string, options?: { recursive?: boolean }): AsyncGenerator<ObjectInfo> {
+  async *list(folder: string, options?: ListOptions): AsyncGenerator<ObjectInfo> {
     yield* (await this.#store(folder)).list(folder, options);
   }
 

@@ -12,6 +12,11 @@ export function versionOf({ ino, size, mtimeNs }: BigIntStats): string {
   return [ino, size, mtimeNs].map((part) => part.toString(36)).join('.');
 }
 
+/** Numbers are reused once a file is deleted, so the time of birth goes with it, where the disk keeps one. */
+export function inodeOf({ ino, birthtimeNs, mtimeNs }: BigIntStats): string {
+  return `${ino.toString(36)}.${(birthtimeNs || mtimeNs).toString(36)}`;
+}
+
 /** Reads one block ahead of the caller. `path` is the file as the caller named it. */
 export async function* readFileRange(file: string, path: string, range: ReadRange): AsyncGenerator<Uint8Array> {
   // Opening a named pipe would otherwise wait for a writer.

@@ -10,6 +10,8 @@ export interface Ports {
   storageRoot: string;
   /** The queue of one source. */
   queue(sourceId: string): Queue;
+  /** Reports which of a source's files have changed. Without it, or if it gives nothing, the folder must be listed. */
+  watchFolder?(folder: string, options: { sourceId: string; skip: SkipFolder }): FolderWatch | undefined;
   clock: Clock;
   /** About 12 characters of `[0-9a-z]` that no other call, in any process, returns. */
   uniqueId(): string;
@@ -52,6 +54,33 @@ export interface ObjectInfo {
   /** Changes whenever the content may have. */
   version: string;
   modifiedAt: number;
+  /** Only for a file on disk, which can be seen half written. It stays the same as the file grows or is renamed. */
+  inode?: string;
+}
+
+/** Names the folders, each ending in a slash, that are of no interest. It is a hint, and may be ignored. */
+export type SkipFolder = (folder: string) => boolean;
+
+/** Reports may be late or repeated, and may name files that have not changed. Now and then one may be lost. */
+export interface FolderWatch {
+  /** Whether it also reports what happened while no process was watching. */
+  readonly isDurable: boolean;
+  changes(): Promise<FolderChanges>;
+  close(): void;
+}
+
+export interface FolderChanges {
+  /** Files, and whole folders ending in a slash. `undefined` if anything may have changed. */
+  paths: string[] | undefined;
+  /** There is neither a folder nor a file of the watched name. */
+  isMissing?: boolean;
+  /** Until it is called, the same changes are reported again, sooner or later. */
+  acknowledge: () => Promise<void>;
+}
+
+export interface ListOptions {
+  recursive?: boolean;
+  skip?: SkipFolder;
 }
 
 export interface ReadRange {
@@ -95,7 +124,7 @@ export interface ObjectStore {
   read(path: string, range?: ReadRange): AsyncIterable<Uint8Array>;
   stat(path: string): Promise<ObjectInfo | undefined>;
   /** The objects in a folder (ending in a slash, or empty for the root), in any order. A missing folder is empty. */
-  list(folder: string, options?: { recursive?: boolean }): AsyncIterable<ObjectInfo>;
+  list(folder: string, options?: ListOptions): AsyncIterable<ObjectInfo>;
   /** Replaces `to`. The caller never changes `from` afterwards. Throws `ObjectGoneError`. */
   copy(from: string, to: string): Promise<void>;
   /** Absent objects are no error. */

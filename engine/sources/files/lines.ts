@@ -1,0 +1,134 @@
+/** Bytes to lines. A line ends at LF, CRLF or CR. */
+import type { Encoding } from './encoding.ts';
+import { type StoredFile, unreadable } from './stored-file.ts';
+
+export const MAX_RECORD_BYTES = 64 * 1024 * 1024;
+
+const LF = 10;
+const CR = 13;
+
+/** Whole lines. Only a range's last block may lack its line end. */
+export interface Block {
+  bytes: Buffer;
+  /** Where it begins in the file's content. */
+  offset: number;
+}
+
+export function tooLong(path: string, what: string, remedy: string): Error {
+  return unreadable(path, `${what} is longer than the limit of ${MAX_RECORD_BYTES / 2 ** 20} MiB. ${remedy}`);
+}
+
+/** Cuts the content into blocks of about a chunk each, never inside a line or a CRLF. */
+export async function* blocksOf(
+  file: Pick<StoredFile, 'path' | 'content'>,
+  encoding: Encoding,
+  start: number,
+  end?: number,
+): AsyncGenerator<Block> {
+  const { unit } = encoding;
+  let offset = start;
+  let held: Buffer[] = [];
+  let heldBytes = 0;
+  /** A last CR, which an LF may follow, or half a unit. */
+  let undecided: Buffer | undefined;
+  const take = (last: Buffer): Block => {
+    const block = { bytes: heldBytes === 0 ? last : Buffer.concat([...held, last]), offset };
+    offset += block.bytes.length;
+    [held, heldBytes] = [[], 0];
+    return block;
+  };
+
+  for await (const next of await file.content(start, end)) {
+    const chunk: Buffer = undecided ? Buffer.concat([undecided, next]) : next;
+    let decided = chunk.length - (chunk.length % unit);
+    if (decided > 0 && encoding.unitAt(chunk, decided - unit) === CR) decided -= unit;
+    undecided = decided < chunk.length ? chunk.subarray(decided) : undefined;
+
+    if (heldBytes + decided > MAX_RECORD_BYTES) {
+      const lineEnd = encoding.units(chunk).search(/[\r\n]/);
+      if (heldBytes + (lineEnd < 0 ? decided : lineEnd * unit) > MAX_RECORD_BYTES) {
+        throw tooLong(file.path, `the line at byte ${offset}`, 'Check that the file is text with a record a line.');
+      }
+    }
+    let cut = decided;
+    while (cut > 0 && !isLineEnd(encoding.unitAt(chunk, cut - unit))) cut -= unit;
+    if (cut > 0) yield take(chunk.subarray(0, cut));
+    held.push(chunk.subarray(cut, decided));
+    heldBytes += decided - cut;
+  }
+  if (heldBytes > 0 || undecided) yield take(undecided ?? Buffer.alloc(0));
+}
+
+function isLineEnd(unit: number): boolean {
+  return unit === LF || unit === CR;
+}
+
+/** The hot path. */
+export function eachLine(block: string, visit: (line: string) => void): void {
+  const text = block.includes('\r') ? block.replace(/\r\n?/g, '\n') : block;
+  let start = 0;
+  for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', start)) {
+    visit(text.slice(start, end));
+    start = end + 1;
+  }
+  if (start < text.length) visit(text.slice(start));
+}
+
+/** A line that has not been decoded. */
+export interface RawLine {
+  /** See `Encoding.units`. */
+  units: string;
+  /** Where it begins in the content, and where the next one does. */
+  start: number;
+  next: number;
+  ending: string;
+}
+
+/** For all that needs offsets, which the hot path does not. */
+export function* rawLines({ bytes, offset }: Block, { unit, units }: Encoding): Generator<RawLine> {
+  const text = units(bytes);
+  const lineEnd = /\r\n?|\n/g;
+  let start = 0;
+  for (let found; (found = lineEnd.exec(text)); start = lineEnd.lastIndex) {
+    const next = offset + lineEnd.lastIndex * unit;
+    yield { units: text.slice(start, found.index), start: offset + start * unit, next, ending: found[0] };
+  }
+  if (start * unit === bytes.length) return;
+  yield { units: text.slice(start), start: offset + start * unit, next: offset + bytes.length, ending: '' };
+}
+
+export interface LineVisitor {
+  line: (text: string) => void;
+  /** `shown` spells bytes beyond ASCII as `\xE9`, so that a dead letter loses none. */
+  undecodable: (shown: string, error: Error, units: string) => void;
+}
+
+export function decodeLines(block: Block, encoding: Encoding, visitor: LineVisitor): void {
+  const whole = encoding.decode(block.bytes);
+  if (whole !== undefined) return eachLine(whole, visitor.line);
+  for (const { units, start, next, ending } of rawLines(block, encoding)) {
+    const bytes = block.bytes.subarray(start - block.offset, next - block.offset - ending.length * encoding.unit);
+    const text = encoding.decode(bytes);
+    if (text !== undefined) visitor.line(text);
+    else visitor.undecodable(escapeBytes(bytes), invalidBytes(encoding), units);
+  }
+}
+
+export function invalidBytes({ name }: Encoding): Error {
+  return new Error(
+    `its bytes are not valid ${name.toUpperCase()}. If the file has another encoding, ` +
+      "name it in the source's options, such as encoding: 'windows-1252' or encoding: 'gbk'",
+  );
+}
+
+function escapeBytes(bytes: Buffer): string {
+  return bytes.toString('latin1').replace(/[^ -[\]-~]/g, (byte) => `\\x${Buffer.from(byte, 'latin1').toString('hex')}`);
+}
+
+/** Says where a line of a block is: by number if the lines before it have been counted, and otherwise by byte. */
+export function positionOf(path: string, encoding: Encoding, block: Block, index: number, firstLine?: number): string {
+  if (firstLine !== undefined) return `${path}, line ${firstLine + index}`;
+  let skipped = 0;
+  for (const { start } of rawLines(block, encoding)) if (skipped++ === index) return `${path}, byte ${start}`;
+  return path;
+}

@@ -1,0 +1,99 @@
+/** Which files a path, folder or glob stands for. */
+import { MillraceError } from '../../errors.ts';
+import type { ObjectInfo, ObjectStore } from '../../storage/ports.ts';
+
+const WILDCARD = /[*?[{]/;
+const HIDDEN = /(^|\/)[._]/;
+
+interface Pattern {
+  matches(name: string): boolean;
+  mayLeadOn(folders: string[]): boolean;
+}
+
+export class Location {
+  /** As the user wrote it, less what makes no difference. */
+  readonly path: string;
+  /** The folder under which its files lie, unless it turns out to be one file. */
+  readonly folder: string;
+  readonly #glob: string | undefined;
+  #pattern: Pattern | undefined;
+
+  constructor(path: string) {
+    this.path = path.replace(/^(\.\/+)+/, '').replace(/(?<=[^/])\/+$/, '') || '.';
+    const wildcard = this.path.search(WILDCARD);
+    if (wildcard < 0) {
+      this.folder = this.path === '.' ? '' : this.path.replace(/\/?$/, '/');
+    } else {
+      this.folder = this.path.slice(0, this.path.lastIndexOf('/', wildcard) + 1);
+      this.#glob = this.path.slice(this.folder.length);
+    }
+  }
+
+  /** The folder that holds it, whether it is a file or a folder. */
+  get enclosingFolder(): string {
+    return this.#mayBeFile ? this.path.replace(/[^/]*$/, '') : this.folder;
+  }
+
+  /** A deployment cannot look, so it goes by the extension. */
+  get looksLikeFile(): boolean {
+    return this.#mayBeFile && /[^/.]\.\w+$/.test(this.path);
+  }
+
+  get #mayBeFile(): boolean {
+    return this.#glob === undefined && !/^(\.|\/|s3:\/\/[^/]*)$/.test(this.path);
+  }
+
+  /** Must resolve before `includes` or `skipsFolder` is called. */
+  async prepare(): Promise<void> {
+    if (this.#glob !== undefined) this.#pattern ??= await compile(this.#glob);
+  }
+
+  includes(path: string): boolean {
+    if (!path.startsWith(this.folder)) return path === this.path;
+    const name = path.slice(this.folder.length);
+    return !HIDDEN.test(name) && (this.#pattern?.matches(name) ?? true);
+  }
+
+  readonly skipsFolder = (folder: string): boolean => {
+    const name = folder.slice(this.folder.length, -1);
+    return HIDDEN.test(name) || this.#pattern?.mayLeadOn(name.split('/')) === false;
+  };
+
+  /** All its files, or those under one of its folders, in order of path. */
+  async list(objects: ObjectStore, folder = this.folder): Promise<ObjectInfo[]> {
+    await this.prepare();
+    const files: ObjectInfo[] = [];
+    for await (const file of objects.list(folder, { recursive: true, skip: this.skipsFolder })) {
+      if (this.includes(file.path)) files.push(file);
+    }
+    if (files.length > 0 || folder !== this.folder || !this.#mayBeFile) return files.sort(byPath);
+    const file = await objects.stat(this.path).catch((error: unknown) => {
+      // A role that may read `in/*` is refused a look at `in`.
+      if (this.looksLikeFile || !(error instanceof MillraceError) || error.kind === 'transient') throw error;
+    });
+    return file ? [file] : [];
+  }
+}
+
+export function byPath(a: { path: string }, b: { path: string }): number {
+  return a.path < b.path ? -1 : Number(a.path > b.path);
+}
+
+/** As in Spark, a glob that matches a folder takes the files in it. */
+async function compile(glob: string): Promise<Pattern> {
+  const { default: picomatch } = await import('picomatch');
+  // These are common in names, and picomatch would read them as a regular expression's.
+  const matcher = (pattern: string | string[]) =>
+    picomatch(
+      [pattern].flat().map((each) => each.replace(/(?<!\\)[()|"+]/g, '\\$&')),
+      { nonegate: true, noextglob: true, posix: true },
+    );
+  const matches = matcher([glob, `${glob}/**/*`]);
+  const segments = glob.split('/');
+  const irregular = segments.findIndex((segment) => segment === '' || /\*\*|\{[^}]*$/.test(segment));
+  const levels = segments.slice(0, irregular < 0 ? undefined : irregular).map(matcher);
+  return {
+    matches: (name) => matches(name),
+    mayLeadOn: (folders) => folders.every((name, depth) => levels[depth]?.(name) ?? true),
+  };
+}
