@@ -42,6 +42,10 @@ export function checkPartitions(what: string, count: unknown): number {
   return checkCount(what, count, 1) <= KEY_GROUPS ? (count as number) : refuse(what, `at most ${KEY_GROUPS}`, count);
 }
 
+export function checkFlag(what: string, flag: unknown): boolean {
+  return typeof flag === 'boolean' ? flag : refuse(what, 'true or false', flag);
+}
+
 export function checkText(what: string, text: unknown): string {
   return typeof text === 'string' ? text : refuse(what, 'a string', text);
 }

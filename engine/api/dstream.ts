@@ -4,7 +4,8 @@ import { jsonLinesFormat, textFormat } from '../sinks/lines.ts';
 import { objectFormat } from '../sinks/objects.ts';
 import { checkCount, checkFunction, checkMultiple, refuse } from './checks.ts';
 import * as ops from './operators.ts';
-import { output, saveAs } from './outputs.ts';
+import { output, saveAs, saveLines, saveParquet } from './outputs.ts';
+import type { ParquetOptions, SaveArguments, SaveOptions } from './outputs.ts';
 import { RDD } from './rdd.ts';
 import type { State } from './state.ts';
 import * as streams from './streams.ts';
@@ -296,18 +297,23 @@ export class DStream<out T> {
   }
 
   /** Writes each batch as `<prefix>-<time>[.<suffix>]/part-00000`, …, a line for each record. Exactly once. */
-  saveAsTextFiles(prefix: string, suffix?: string): void {
-    saveAs(this.stream, 'saveAsTextFiles', textFormat, prefix, suffix);
+  saveAsTextFiles(prefix: string, ...rest: SaveArguments<SaveOptions>): void {
+    saveLines(this.stream, 'saveAsTextFiles', textFormat, prefix, rest);
   }
 
   /** As `saveAsTextFiles`, in JSON Lines. */
-  saveAsJsonFiles(prefix: string, suffix?: string): void {
-    saveAs(this.stream, 'saveAsJsonFiles', jsonLinesFormat, prefix, suffix);
+  saveAsJsonFiles(prefix: string, ...rest: SaveArguments<SaveOptions>): void {
+    saveLines(this.stream, 'saveAsJsonFiles', jsonLinesFormat, prefix, rest);
   }
 
   /** As `saveAsTextFiles`, in Millrace's own format, from which every record comes back exactly. */
   saveAsObjectFiles(prefix: string, suffix?: string): void {
     saveAs(this.stream, 'saveAsObjectFiles', objectFormat, prefix, suffix);
+  }
+
+  /** As `saveAsTextFiles`, in Parquet. An object's fields are its columns, and a pair's are `key` and `value`. */
+  saveAsParquetFiles(prefix: string, ...rest: SaveArguments<ParquetOptions>): void {
+    saveParquet(this.stream, prefix, rest);
   }
 
   /** Calls `fn` with each batch, empty ones too, in one task. It may be async and call actions. At least once. */

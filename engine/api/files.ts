@@ -10,7 +10,7 @@ import type { Reading } from '../sources/files/pieces.ts';
 import { staticFiles } from '../sources/files/static-files.ts';
 import { jsonLines, textLines } from '../sources/files/text.ts';
 import type { Source } from '../sources/source.ts';
-import { checkCount, checkOptions, checkText, refuse } from './checks.ts';
+import { checkCount, checkFlag, checkOptions, checkText, refuse } from './checks.ts';
 import type { DStream } from './dstream.ts';
 import type { GraphBuilder } from './graph-builder.ts';
 import type { RDD } from './rdd.ts';
@@ -153,8 +153,4 @@ function toCsvSettings({ delimiter, quote = '"', header = true, columns, skipLin
   }
   if (skipLines !== undefined) checkCount('skipLines of fileStream', skipLines);
   return { delimiter, quote: quote || '', header: checkFlag('header of fileStream', header), columns, skipLines };
-}
-
-export function checkFlag(what: string, flag: unknown): boolean {
-  return typeof flag === 'boolean' ? flag : refuse(what, 'true or false', flag);
 }

@@ -1,20 +1,61 @@
 import type { OutputSpec } from '../plan/graph.ts';
 import type { FileFormat } from '../sinks/format.ts';
-import { checkText } from './checks.ts';
+import { gzipped } from '../sinks/gzip.ts';
+import { PARQUET_TYPES, type ParquetSchema } from '../sinks/parquet-columns.ts';
+import { parquetFormat } from '../sinks/parquet.ts';
+import { checkFlag, checkOptions, checkText, refuse } from './checks.ts';
 import type { Stream } from './streams.ts';
+
+export interface SaveOptions {
+  /** Compress each part, and name it `part-00000.gz`. Default false. */
+  gzip?: boolean;
+}
+
+export interface ParquetOptions {
+  /** Each column's type, in order. By default they are inferred from the records, for each part by itself. */
+  schema?: ParquetSchema;
+}
+
+/** What follows the prefix. The options may stand in the suffix's place. */
+export type SaveArguments<Options> = [suffix?: string, options?: Options] | [options: Options];
 
 export function output({ graph, node }: Stream, name: string, spec: OutputSpec): void {
   graph.addOutput({ name, stream: node, spec });
 }
 
-export function saveAs(
+export function saveAs(stream: Stream, name: string, format: FileFormat, prefix: string, suffix?: string): void {
+  checkText(`The prefix of ${name}`, prefix);
+  if (suffix !== undefined) checkText(`The suffix of ${name}`, suffix);
+  output(stream, name, { kind: 'files', prefix, suffix: suffix || undefined, format });
+}
+
+export function saveLines(
   stream: Stream,
   name: string,
   format: FileFormat,
   prefix: string,
-  suffix: string | undefined,
+  rest: SaveArguments<SaveOptions>,
 ): void {
-  checkText(`The prefix of ${name}`, prefix);
-  if (suffix !== undefined) checkText(`The suffix of ${name}`, suffix);
-  output(stream, name, { kind: 'files', prefix, suffix: suffix || undefined, format });
+  const [suffix, options] = suffixAndOptions(rest);
+  const { gzip = false } = checkOptions(name, options, ['gzip']);
+  saveAs(stream, name, checkFlag(`gzip of ${name}`, gzip) ? gzipped(format) : format, prefix, suffix);
+}
+
+export function saveParquet(stream: Stream, prefix: string, rest: SaveArguments<ParquetOptions>): void {
+  const name = 'saveAsParquetFiles';
+  const [suffix, options] = suffixAndOptions(rest);
+  const { schema } = checkOptions(name, options, ['schema']);
+  if (schema !== undefined) {
+    const columns = typeof schema === 'object' && !Array.isArray(schema) ? Object.entries(schema ?? {}) : [];
+    if (columns.length === 0) refuse(`The schema of ${name}`, "an object, such as { word: 'string' }", schema);
+    for (const [column, type] of columns) {
+      if (Object.hasOwn(PARQUET_TYPES, type)) continue;
+      refuse(`The type of the column "${column}"`, `one of ${Object.keys(PARQUET_TYPES).join(', ')}`, type);
+    }
+  }
+  saveAs(stream, name, parquetFormat(schema), prefix, suffix);
+}
+
+function suffixAndOptions<Options>([first, second]: SaveArguments<Options>): [suffix?: string, options?: Options] {
+  return typeof first === 'object' && second === undefined ? [undefined, first] : [first as string | undefined, second];
 }

@@ -17,7 +17,10 @@ export class StagedFile {
   #chunks: Uint8Array[] = [];
   #bytes = 0;
   #upload: { blob: string; writer: ObjectWriter; abort: () => Promise<void> } | undefined;
-  readonly #drain = () => (this.#bytes > MAX_PACKED_BYTES ? this.#send() : undefined);
+  readonly #drain = async () => {
+    await this.#encoder?.catchUp?.();
+    if (this.#bytes > MAX_PACKED_BYTES) await this.#send();
+  };
 
   constructor(job: Job, format: FileFormat) {
     this.#job = job;

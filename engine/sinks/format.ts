@@ -9,6 +9,8 @@ export interface FileFormat {
 export interface PartEncoder {
   /** Encodes or copies the record at once, since others may change it later. Throws if it cannot be written. */
   write(record: unknown): void;
+  /** Does the work that `write` could not, being synchronous. It is awaited whenever the stage pauses. */
+  catchUp?(): Promise<void>;
   /** Emits the rest. */
   end(): void | Promise<void>;
 }

@@ -6,9 +6,9 @@ export interface Encoding {
   name: string;
   /** The bytes in a line feed. In every encoding allowed, no other character holds a line end or a quote. */
   unit: 1 | 2;
-  unitAt(bytes: Buffer, index: number): number;
+  unitAt: (bytes: Buffer, index: number) => number;
   /** A character for each unit, which is enough to find line ends and quotes, and never fails. */
-  units(bytes: Buffer): string;
+  units: (bytes: Buffer) => string;
   /** `undefined` if the bytes, which end between characters, are not valid. */
   decode(bytes: Buffer): string | undefined;
 }

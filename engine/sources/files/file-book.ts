@@ -1,5 +1,5 @@
 /** What a file source remembers: how far it has read each file, and which files wait. It commits with the batch. */
-import type { ObjectInfo } from '../../storage/ports.ts';
+import type { Log, ObjectInfo } from '../../storage/ports.ts';
 import type { SourceMemory } from '../source.ts';
 import { byPath } from './location.ts';
 import type { Mark } from './stored-file.ts';
@@ -48,13 +48,15 @@ export class FileBook {
   readonly #memory: SourceMemory;
   readonly #cursor: FileCursor;
   readonly #now: number;
+  readonly #log: Log;
   /** They wait behind those in the memory, and most are taken before they have to be written there. */
   readonly #arrivals: Waiting[] = [];
 
-  constructor(memory: SourceMemory, cursor: FileCursor, now: number) {
+  constructor(memory: SourceMemory, cursor: FileCursor, now: number, log: Log) {
     this.#memory = memory;
     this.#cursor = { ...cursor };
     this.#now = now;
+    this.#log = log;
   }
 
   get(path: string): Progress | undefined {
@@ -79,17 +81,23 @@ export class FileBook {
   /** Notes deletions and renames, and lines up the files that are new or have changed. */
   observe(sightings: Sightings): void {
     const changed: ObjectInfo[] = [];
+    const unfinished: [path: string, inode: string | undefined][] = [];
     for (const [path, file] of sightings) {
       const progress = this.get(path);
       if (progress?.inode !== undefined && progress.inode !== file?.inode) {
         this.#memory.set(DEPARTED + progress.inode, { progress, path, at: this.#now } satisfies Departed);
       }
+      if (!file && progress?.isWaiting) unfinished.push([path, progress.inode]);
       if (!file) this.#memory.delete(FILE + path);
       else if (file.version !== progress?.version) changed.push(file);
     }
     changed.sort(byPath);
     // Renames come first: a rotated log leaves its name free for a new file.
     for (const file of changed) this.#followRename(file);
+    for (const [path, inode] of unfinished) {
+      const isRenamed = inode !== undefined && this.#memory.get(DEPARTED + inode) === undefined;
+      if (!isRenamed) this.#log.warn(`${path} was removed before all of it had been read.`);
+    }
     for (const { path, inode, size, version } of changed) {
       const progress = this.get(path) ?? { offset: 0, inode };
       if (progress.isWaiting || progress.version === version) continue;

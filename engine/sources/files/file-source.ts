@@ -67,7 +67,7 @@ export class FileSource<T> implements Source<T, FileCursor, Piece[]> {
       return { cursor, splits: [], acknowledge };
     }
 
-    const book = new FileBook(await context.memory(), cursor, now);
+    const book = new FileBook(await context.memory(), cursor, now, ports.log);
     let { listAt } = cursor;
     const fill = async (listsAll: boolean) => {
       const sightings = await (listsAll ? this.#listAll(ports, book) : this.#lookAt(ports, book, paths));

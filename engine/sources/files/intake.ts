@@ -81,10 +81,7 @@ export class Intake {
     const [path] = waiting;
     if (!this.#book.get(path)?.isWaiting) return true;
     if (!this.#sightings.has(path)) this.#book.observe(new Map([[path, look?.info]]));
-    if (!look) {
-      this.#context.ports.log.warn(`${path} was removed or renamed before all of it had been read.`);
-      return true;
-    }
+    if (!look) return true;
     const { outcome, progress, portion, records = 0 } = await this.#decide(look);
     const isWaiting = outcome !== 'done';
     this.#book.set(path, compact({ ...progress, isWaiting: isWaiting || undefined }));

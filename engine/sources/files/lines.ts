@@ -50,8 +50,7 @@ export async function* blocksOf(
         throw tooLong(file.path, `the line at byte ${offset}`, 'Check that the file is text with a record a line.');
       }
     }
-    let cut = decided;
-    while (cut > 0 && !isLineEnd(encoding.unitAt(chunk, cut - unit))) cut -= unit;
+    const cut = afterLastLineEnd(chunk.subarray(0, decided), encoding);
     if (cut > 0) yield take(chunk.subarray(0, cut));
     held.push(chunk.subarray(cut, decided));
     heldBytes += decided - cut;
@@ -59,8 +58,11 @@ export async function* blocksOf(
   if (heldBytes > 0 || undecided) yield take(undecided ?? Buffer.alloc(0));
 }
 
-function isLineEnd(unit: number): boolean {
-  return unit === LF || unit === CR;
+function afterLastLineEnd(bytes: Buffer, { unit, unitAt }: Encoding): number {
+  if (unit === 1) return Math.max(bytes.lastIndexOf(LF), bytes.lastIndexOf(CR)) + 1;
+  let end = bytes.length;
+  while (end > 0 && unitAt(bytes, end - unit) !== LF && unitAt(bytes, end - unit) !== CR) end -= unit;
+  return end;
 }
 
 /** The hot path. */

@@ -3,7 +3,7 @@ import type { Log, ObjectInfo } from '../../storage/ports.ts';
 import type { Progress } from './file-book.ts';
 import type { InputFormat, RecordFile } from './format.ts';
 import type { Portion } from './pieces.ts';
-import type { StoredFile } from './stored-file.ts';
+import { MARK_BYTES, type StoredFile } from './stored-file.ts';
 
 export interface Candidate {
   info: ObjectInfo;
@@ -125,8 +125,12 @@ async function measure(file: StoredFile): Promise<number> {
 /** Where to go on in a file that has changed since some of it was read, or `undefined` if it is another file now. */
 async function resume({ file, progress }: Candidate, format: InputFormat, log: Log): Promise<number | undefined> {
   const { offset, mark } = progress;
-  if (mark && file.size > offset && (await file.bears(mark))) {
-    return afterLineEnd(file, await format.open(file), offset, log);
+  if (mark && (await file.bears(mark))) {
+    if (file.size > offset) return afterLineEnd(file, await format.open(file), offset, log);
+    // The mark vouches for the whole of a small file, and only for the ends of a larger one.
+    if (offset > 2 * MARK_BYTES)
+      log.warn(`${file.path} was touched or edited after it was read, and is not read again.`);
+    return offset;
   }
   log.warn(
     `${file.path} has been changed or replaced since it was first seen, and is not read again. ` +

@@ -7,7 +7,7 @@ import { ObjectGoneError, type ObjectStore } from '../../storage/ports.ts';
 /** Most files end within this, and so cost one request however often they are looked at. */
 const HEAD_BYTES = 64 * 1024;
 const CHUNK_BYTES = 64 * 1024;
-const MARK_BYTES = 4096;
+export const MARK_BYTES = 4096;
 /** For a gzip file whose last four bytes do not tell. */
 const ASSUMED_EXPANSION = 8;
 
@@ -144,7 +144,7 @@ export class StoredFile {
       if (!String((error as { code?: unknown }).code).startsWith('Z_')) throw error;
       throw unreadable(this.path, `its gzip data is damaged or cut short (${messageOf(error)}). Replace it.`, error);
     }
-    // zlib stops without a word at bytes that are not gzip. Zeros are only padding.
+    // zlib stops without a word at a zero byte, whatever follows it. Zeros alone are padding.
     for await (const rest of this.#chunks(gunzip.bytesWritten, this.size)) {
       if (rest.some(Boolean)) throw unreadable(this.path, 'other bytes follow its gzip data. Compress it again.');
     }
