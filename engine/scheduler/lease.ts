@@ -70,7 +70,7 @@ export class Lease {
     const { table } = this.#ports;
     const item = { value: encodeValue(withoutAbsent(head)), tag: `${head.epoch}.${this.#owner}.${++this.#writes}` };
     for (let attempt = 1; ; attempt++) {
-      let failure: unknown = new LeaseLostError();
+      let failure: unknown;
       const swapped = await table.swap(HEAD_KEY, item, this.#tag).catch((error: unknown) => void (failure = error));
       // A write whose reply was lost has landed all the same, and only its tag can tell.
       const current = swapped ? item.tag : (await table.get(HEAD_KEY))?.tag;
@@ -79,7 +79,7 @@ export class Lease {
         this.end();
         throw new LeaseLostError();
       }
-      if (attempt === WRITE_ATTEMPTS) throw failure;
+      if (attempt === WRITE_ATTEMPTS) throw failure ?? new LeaseLostError();
     }
     this.head = head;
     this.#tag = item.tag;

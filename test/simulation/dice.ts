@@ -34,7 +34,7 @@ export class Dice {
 
   /** Text that does not compress. */
   noise(length: number): string {
-    const words = Uint32Array.from({ length: Math.ceil(length / 4) }, () => this.fraction() * 2 ** 32);
+    const words = new Uint32Array(Math.ceil((length * 3) / 16)).map(() => this.fraction() * 2 ** 32);
     return Buffer.from(words.buffer).toString('base64url').slice(0, length);
   }
 }

@@ -1,0 +1,36 @@
+/** Ports that take one safeguard away from the engine, which itself has no such switch. */
+import { decodeValue, encodeValue } from '../../engine/storage/frames.ts';
+import type { Head } from '../../engine/storage/records.ts';
+import type { Sabotage } from './cluster.ts';
+
+/** A scheduler that has once taken the lease can always write to the head. */
+export const withoutFencing: Sabotage = (ports) => {
+  const { table } = ports;
+  const takesLease = (tag: string) => tag.endsWith('.1');
+  const swap: typeof table.swap = async (key, item, expected) =>
+    table.swap(key, item, key.name !== 'head' || takesLease(item.tag) ? expected : (await table.get(key))?.tag);
+  return { ...ports, table: { ...table, swap } };
+};
+
+/** Each delivery of a block has an id that was never seen before. */
+export const withoutDeduplication: Sabotage = (ports) => ({
+  ...ports,
+  queue(sourceId) {
+    const queue = ports.queue(sourceId);
+    const rename = (body: string) => body.replace(/^millrace-block:1:\w+/, (start) => start + ports.uniqueId());
+    const receive: typeof queue.receive = async (options) =>
+      (await queue.receive(options)).map((message) => ({ ...message, body: rename(message.body) }));
+    return { ...queue, receive };
+  },
+});
+
+/** The plan never reaches the head, so a retry cuts again. */
+export const withoutStoredPlan: Sabotage = (ports) => {
+  const { table } = ports;
+  const swap: typeof table.swap = (key, item, expected) => {
+    if (key.name !== 'head') return table.swap(key, item, expected);
+    const { plan: _, ...head } = decodeValue(item.value, 'The head') as Head;
+    return table.swap(key, { ...item, value: encodeValue(head) }, expected);
+  };
+  return { ...ports, table: { ...table, swap } };
+};

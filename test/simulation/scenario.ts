@@ -1,0 +1,59 @@
+/** What a seed chooses before its run begins. */
+import type { Dice } from './dice.ts';
+import { type Fault, FAULTS } from './world.ts';
+
+export const INTERVAL_MS = 1000;
+
+const BRANCHES = ['totals', 'sessions', 'snapshots', 'records', 'joined', 'sums', 'counts', 'effect'] as const;
+export type Branch = (typeof BRANCHES)[number];
+
+const FEEDS = ['log', 'files', 'sqs', 'receiver'] as const;
+export type FeedName = (typeof FEEDS)[number];
+
+export interface Scenario {
+  feeds: FeedName[];
+  branches: Branch[];
+  window: { length: number; slide: number };
+  timeout: number;
+  hasDeadLetters: boolean;
+  /** The filler that half the records carry, to push blobs out of the table. */
+  padding: number;
+  /** One record is too large for the queue, and for an output part to share a blob. */
+  hasHugeRecord: boolean;
+  /** Too long for the head to hold. */
+  hasLongCursor: boolean;
+  /** Low enough to divide a block between batches, or none. */
+  maxRate: number;
+  taskBytes: number;
+  concurrency: number;
+  maxPayloadBytes: number;
+  /** How long a scheduler invocation may begin work for. */
+  allowance: number;
+  /** How long input arrives and faults strike. */
+  duration: number;
+  odds: Partial<Record<Fault, number>>;
+}
+
+export function drawScenario(dice: Dice): Scenario {
+  const slides = () => dice.between(1, 3) * INTERVAL_MS;
+  // With every fault at once little commits, so each run has its own mix.
+  const faults = dice.some(Object.keys(FAULTS) as Fault[], dice.pick([0.3, 0.5, 0.8]));
+  const hasHugeRecord = dice.chance(0.015);
+  return {
+    feeds: [...new Set([hasHugeRecord ? 'receiver' : dice.pick(FEEDS), dice.pick(FEEDS)])],
+    branches: [...new Set([dice.pick(BRANCHES), dice.pick(BRANCHES)])],
+    window: { length: dice.between(1, 4) * INTERVAL_MS, slide: dice.pick([INTERVAL_MS, slides()]) },
+    timeout: slides(),
+    hasDeadLetters: dice.chance(0.4),
+    padding: dice.pick([0, 0, 0, 3000]),
+    hasHugeRecord,
+    hasLongCursor: dice.chance(0.2),
+    maxRate: dice.chance(0.2) ? 4 : Infinity,
+    taskBytes: dice.chance(0.3) ? 0 : 1024 * 1024,
+    concurrency: dice.between(1, 3),
+    maxPayloadBytes: dice.chance(0.2) ? 900 : 6_000_000,
+    allowance: dice.chance(0.3) ? dice.between(40, 300) : Infinity,
+    duration: dice.between(3, 8) * INTERVAL_MS,
+    odds: Object.fromEntries(faults.map((fault) => [fault, FAULTS[fault] * dice.pick([0.5, 1, 1.4])])),
+  };
+}
