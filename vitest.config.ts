@@ -17,6 +17,7 @@ export default defineConfig({
   test: {
     include: long ? [`test/long/${long}/**/*.test.ts`] : ['**/*.test.ts'],
     exclude: ['**/node_modules/**', 'dist/**', '.cache/**', ...(long ? [] : ['test/long/**'])],
+    globalSetup: long === 'kafka' ? ['test/long/kafka/setup.ts'] : [],
     testTimeout: long ? 600_000 : 60_000,
     hookTimeout: long ? 600_000 : 60_000,
     maxWorkers: 2,

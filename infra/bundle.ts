@@ -67,6 +67,8 @@ function bundle(kind: FunctionKind, file: string, external: readonly string[]): 
     sourcesContent: false,
     banner: { js: BANNER },
     define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename' },
+    // The Kafka client's codecs read a .wasm file beside them, unless they come with it inside.
+    alias: { '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled' },
     // Only `start()` leads to the local ports and LMDB, and it throws before it imports them.
     external: [ownModule('engine/local/embedded'), ...external],
   });

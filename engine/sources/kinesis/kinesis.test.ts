@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { countAcrossKill } from '../../../test/support/killed-mid-batch.ts';
+import { countOf } from '../../../test/support/outputs.ts';
 import { startKinesis } from '../../../test/support/kinesis.ts';
 import { WatchedPipeline } from '../../../test/support/watched-pipeline.ts';
 import { StreamingContext } from '../../index.ts';
@@ -90,6 +92,18 @@ describe('reading', () => {
     expect(await pipeline.next()).toEqual(tried);
     expect([data(tried), kinesis.calls]).toEqual([['a', 'b'], []]);
     expect(data(await pipeline.next())).toEqual(['c']);
+  });
+
+  test('a kill -9 in mid-stream loses and repeats nothing', async () => {
+    const words = ['a', 'b', 'c', 'stall', 'd'];
+    const streamName = await streamOf([aggregate(words)]);
+    const { before, after } = await countAcrossKill({
+      source: `import { createKinesisStream } from 'millrace/kinesis';
+        const words = createKinesisStream(ssc, { streamName: '${streamName}' }).map((record) => record.data);`,
+      settings: 'batchInterval: 100, maxRate: 20',
+      whileDown: () => kinesis.put(streamName, ['e']),
+    });
+    expect([before, after]).toEqual([{ a: 1, b: 1 }, countOf([...words, 'e'])]);
   });
 
   test('latest begins at the first cut, and misses nothing when its iterator expires unused', async () => {

@@ -1,0 +1,56 @@
+/** Turns the Kafka client's errors, which nest their causes, into ours. */
+import { type ErrorKind, MillraceError } from '../../errors.ts';
+
+interface ClientError extends Error {
+  code?: string;
+  /** The protocol's name for it, such as `OFFSET_OUT_OF_RANGE`. */
+  apiId?: string;
+  canRetry?: boolean;
+  errors?: unknown[];
+}
+
+const UNTRUSTED = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_(SSL|OSSL|TLS)_/;
+
+/** Outermost first. */
+function causesOf(error: unknown): ClientError[] {
+  if (!(error instanceof Error)) return [];
+  return [error, ...[(error as ClientError).errors?.[0], error.cause].flatMap(causesOf)];
+}
+
+export function hasProtocolError(error: unknown, id: string): boolean {
+  return causesOf(error).some(({ apiId }) => apiId === id);
+}
+
+function diagnose(causes: ClientError[]): [kind: ErrorKind, advice: string] {
+  const has = (code: string) => causes.some((cause) => cause.code === code);
+  const { apiId = '', canRetry } = causes.find((cause) => cause.apiId) ?? {};
+  if (apiId === 'UNSUPPORTED_SASL_MECHANISM' || apiId === 'ILLEGAL_SASL_STATE') {
+    return ['usage', 'The broker does not offer this SASL mechanism on this port. Check sasl.mechanism and brokers.'];
+  }
+  // A connection that breaks in the middle of signing in says nothing about the credentials.
+  if (has('PLT_KFK_AUTHENTICATION') && causes.at(-1)?.code !== 'PLT_KFK_NETWORK') {
+    return ['usage', 'The broker refused the credentials. Check the sasl option.'];
+  }
+  if (causes.some(({ code }) => UNTRUSTED.test(code ?? '')) || causes.at(-1)?.code === 'PLT_KFK_USER') {
+    return ['usage', "TLS does not match the broker's. Check the port and the tls option, with its ca."];
+  }
+  if (apiId.endsWith('AUTHORIZATION_FAILED')) {
+    return ['usage', 'Access is denied. Allow this user to describe and read the topics and the group.'];
+  }
+  if (apiId === 'UNKNOWN_MEMBER_ID') {
+    return ['usage', 'Other consumers are active in this group. Give the stream a groupId of its own.'];
+  }
+  if (apiId && !canRetry) return ['input', 'The broker refused the request. Mend what the message names.'];
+  if (apiId) return ['transient', 'The cluster is busy or changing. Try again.'];
+  return ['transient', 'The broker is out of reach. If this lasts, check brokers, and whether it needs tls or sasl.'];
+}
+
+/** `action` completes "Cannot …". */
+export function kafkaFailure(action: string, error: unknown): MillraceError {
+  const causes = causesOf(error);
+  const ours = causes.find((cause) => cause instanceof MillraceError);
+  if (ours) return ours;
+  const [kind, advice] = diagnose(causes);
+  const detail = [...new Set(causes.map(({ apiId, message }) => (apiId ? `${apiId}: ${message}` : message).trim()))];
+  return new MillraceError(kind, `Cannot ${action} (${detail.join(' ')}). ${advice}`, { cause: error });
+}
