@@ -1,10 +1,11 @@
 /** What the source asks of a Kafka cluster. It joins no group: it names each partition and offset itself. */
 import type { Connection, metadataV12 } from '@platformatic/kafka';
 import { systemClock } from '../../system.ts';
-import { type Address, Connections, type Security } from './connections.ts';
+import { type Address, Connections } from './connections.ts';
 import { hasProtocolError, kafkaFailure } from './failures.ts';
 import { fetchBatches, READ_COMMITTED, type RecordBatch } from './fetch.ts';
 import type { Kafka } from './library.ts';
+import type { Security } from './options.ts';
 import { labelOf, type Offsets, type Partition, type TopicBounds } from './ranges.ts';
 
 interface Topic {

@@ -1,19 +1,14 @@
 /** One connection to each broker, kept from batch to batch. */
-import type { ConnectionOptions as TlsOptions } from 'node:tls';
 import type { Connection, SASLOptions } from '@platformatic/kafka';
 import { MillraceError, messageOf, usageError } from '../../errors.ts';
 import { systemClock } from '../../system.ts';
 import type { Kafka } from './library.ts';
+import type { Security } from './options.ts';
 import type { SaslOptions, Secret } from './types.ts';
 
 export interface Address {
   host: string;
   port: number;
-}
-
-export interface Security {
-  tls: TlsOptions | undefined;
-  sasl: SaslOptions | undefined;
 }
 
 /** A NAT gateway drops a connection without a word after 350 s, which a frozen function would not notice. */

@@ -5,7 +5,7 @@ import type { IdOptions } from '../../api/types.ts';
 import { usageError } from '../../errors.ts';
 import { checkDataLossPolicy, type DataLossPolicy } from '../logs/data-loss.ts';
 import { checkFormat, type PayloadFormat } from '../logs/payload.ts';
-import type { KafkaSettings } from './source.ts';
+import type { Offsets } from './ranges.ts';
 import type { SaslOptions, StartingOffsets } from './types.ts';
 
 export interface DirectStreamOptions<
@@ -34,6 +34,22 @@ export interface DirectStreamOptions<
   valueFormat?: Value;
   /** Whether the headers' values are strings (the default) or bytes. */
   headerFormat?: Header;
+}
+
+export interface Security {
+  tls: TlsOptions | undefined;
+  sasl: SaslOptions | undefined;
+}
+
+export type FormatOption = 'keyFormat' | 'valueFormat' | 'headerFormat';
+
+export interface KafkaSettings extends Security, Record<FormatOption, PayloadFormat> {
+  brokers: string[];
+  topics: string[] | RegExp;
+  groupId: string | undefined;
+  start: 'committed' | 'earliest' | 'latest' | Offsets;
+  maxRatePerPartition: number;
+  onDataLoss: DataLossPolicy;
 }
 
 const KNOWN = [

@@ -2,14 +2,14 @@
 import type { KafkaRecord as WireRecord } from '@platformatic/kafka';
 import { InputLostError, MillraceError, usageError } from '../../errors.ts';
 import { systemClock } from '../../system.ts';
-import { type DataLossPolicy, lossError, reportLoss } from '../logs/data-loss.ts';
-import { asBase64, decodePayload, type PayloadFormat } from '../logs/payload.ts';
+import { lossError, reportLoss } from '../logs/data-loss.ts';
+import { asBase64, decodePayload } from '../logs/payload.ts';
 import { Rounds } from '../logs/rounds.ts';
 import type { Cut, CutContext, ReadContext, Source, SourceContext } from '../source.ts';
 import { Cluster } from './cluster.ts';
-import type { Security } from './connections.ts';
 import type { RecordBatch } from './fetch.ts';
 import { loadKafka } from './library.ts';
+import type { FormatOption, KafkaSettings } from './options.ts';
 import { RangeSizer } from './range-sizer.ts';
 import {
   advance,
@@ -17,7 +17,6 @@ import {
   firstCursor,
   type KafkaCursor,
   labelOf,
-  type Offsets,
   type Partition,
   type Pending,
   resume,
@@ -25,17 +24,6 @@ import {
   type TopicBounds,
 } from './ranges.ts';
 import type { KafkaRecord, OffsetRange } from './types.ts';
-
-type FormatOption = 'keyFormat' | 'valueFormat' | 'headerFormat';
-
-export interface KafkaSettings extends Security, Record<FormatOption, PayloadFormat> {
-  brokers: string[];
-  topics: string[] | RegExp;
-  groupId: string | undefined;
-  start: 'committed' | 'earliest' | 'latest' | Offsets;
-  maxRatePerPartition: number;
-  onDataLoss: DataLossPolicy;
-}
 
 export interface KafkaDetails {
   offsetRanges: OffsetRange[];
