@@ -61,9 +61,13 @@ export async function detectLayout(
   const stated = /^sep=([\t -~])$/i.exec(lines[0]?.text ?? '')?.[1];
   const above = stated === undefined ? lastSkipped : lines.shift();
   const given = settings.delimiter ?? stated;
-  const rowsBy = (delimiter: string) => rowsOf(file.path, lines, { delimiter, quote: settings.quote }, parse);
-  const readBy = (delimiter: string, mayHaveTitle: boolean) =>
-    readingOf({ delimiter, quote: settings.quote }, rowsBy(delimiter), mayHaveTitle);
+  const readBy = (delimiter: string, mayHaveTitle: boolean) => {
+    const read = (dialect: Dialect) => readingOf(dialect, rowsOf(file.path, lines, dialect, parse), mayHaveTitle);
+    const plain = read({ delimiter, quote: settings.quote });
+    const later = plain.first?.fields.slice(1) ?? [];
+    const isSpaced = settings.header && later.length > 0 && later.every((field) => field.startsWith(' '));
+    return isSpaced ? read({ ...plain.dialect, isSpaced }) : plain;
+  };
 
   const mayHaveTitle = settings.header && settings.skipLines === undefined;
   const readings = (given === undefined ? DELIMITERS : [given]).map((delimiter) => readBy(delimiter, mayHaveTitle));
@@ -76,7 +80,7 @@ export async function detectLayout(
   const last = header?.lines.at(-1) ?? above;
   return {
     dialect: reading.dialect,
-    names: settings.columns ?? (settings.header ? namesOf(file.path, reading) : undefined),
+    names: settings.columns ?? (settings.header ? namesOf(file.path, reading, mayHaveTitle) : undefined),
     bodyStart: last?.next ?? start,
     bodyLine: (last?.number ?? 0) + 1,
     title: reading.titles[0]?.lines[0]!.text,
@@ -147,7 +151,7 @@ function choose(path: string, readings: Reading[], columns: readonly string[] | 
   throw unreadable(path, `its columns could be separated by ${both}. Say which with the delimiter option.`);
 }
 
-function namesOf(path: string, { first, titles, rest }: Reading): string[] {
+function namesOf(path: string, { first, titles, rest }: Reading, isGuess: boolean): string[] {
   if (!first) return [];
   const line = `line ${first.lines[0]!.number}`;
   const remedy = 'Say how many lines lie above the header with skipLines, or set delimiter, or header: false.';
@@ -159,6 +163,10 @@ function namesOf(path: string, { first, titles, rest }: Reading): string[] {
   if (rest.length > 1 && !rest.some(({ fields }) => fits(fields, names))) {
     const widths = `${line} has ${names.length} fields, and the rows below it have ${rest[0]!.fields.length}`;
     throw unreadable(path, `${widths}. ${remedy}`);
+  }
+  const hasGaps = names.some((name, index) => name === '' && index > 0 && names[index + 1]);
+  if (isGuess && hasGaps && rest[0]?.fields.every((field) => !isBlank(field) && !NUMBER.test(field))) {
+    throw unreadable(path, `${line} could be the header, or name groups of the columns below it. ${remedy}`);
   }
   const repeated = names.find((name, index) => name !== '' && names.indexOf(name) < index);
   if (repeated === undefined) return names;

@@ -6,6 +6,8 @@ export interface Dialect {
   delimiter: string;
   /** Empty if fields are never quoted. */
   quote: string;
+  /** Whether a space after a delimiter belongs to the delimiter. */
+  isSpaced?: boolean;
 }
 
 export interface Row {
@@ -32,7 +34,7 @@ export class RowFramer {
 
   /** Gives the row that this line ends, if it ends one. */
   add(line: string): Row | undefined {
-    const { delimiter, quote } = this.#dialect;
+    const { delimiter, quote, isSpaced } = this.#dialect;
     let at = quote === '' ? -1 : line.indexOf(quote);
     if (at < 0 && !this.#open) return { text: line, hasQuotes: false };
 
@@ -41,7 +43,7 @@ export class RowFramer {
     row.text += isQuoted ? `\n${line}` : line;
     for (; at >= 0; at = line.indexOf(quote, at + 1)) {
       // A quote in the middle of a field, as in 5" disk, is only a character.
-      if (!isQuoted) isQuoted = at === 0 || line[at - 1] === delimiter;
+      if (!isQuoted) isQuoted = at === 0 || line[at - (isSpaced && line[at - 1] === ' ' ? 2 : 1)] === delimiter;
       else if (line[at + 1] === quote) at++;
       else {
         isQuoted = false;
@@ -72,13 +74,16 @@ export async function loadRowParser(): Promise<RowParser> {
   return (rows, dialect) => parseRows(library.parse, rows, dialect);
 }
 
-function parseRows(parseCsv: typeof parse, rows: readonly Row[], { delimiter, quote }: Dialect): string[][] {
+function parseRows(parseCsv: typeof parse, rows: readonly Row[], { delimiter, quote, isSpaced }: Dialect): string[][] {
+  const delimiters = isSpaced ? [`${delimiter} `, delimiter] : delimiter;
+  const split = (text: string) =>
+    (isSpaced ? text.replaceAll(`${delimiter} `, () => delimiter) : text).split(delimiter);
   const quoted = rows.filter(({ hasQuotes, fault }) => hasQuotes && !fault).map(({ text }) => text);
-  const options = { delimiter, quote, escape: quote, record_delimiter: '\n', relax_quotes: true };
+  const options = { delimiter: delimiters, quote, escape: quote, record_delimiter: '\n', relax_quotes: true };
   const parsed = quoted.length === 0 ? [] : parseCsv(quoted.join('\n'), { ...options, relax_column_count: true });
   let next = 0;
   // Where there is no quote there is nothing to parse, and splitting is several times faster.
-  return rows.map(({ text, hasQuotes, fault }) => (fault ? [] : hasQuotes ? parsed[next++]! : text.split(delimiter)));
+  return rows.map(({ text, hasQuotes, fault }) => (fault ? [] : hasQuotes ? parsed[next++]! : split(text)));
 }
 
 export function isBlank(field: string): boolean {

@@ -186,6 +186,7 @@ describe('CSV', () => {
     ['a padded title', `Pay;\n;\n${body}`],
     ["Excel's hint", `sep=;\n${body}`],
     ['a delimiter at the end of each row', 'name;pay\nAnn;1,5;\n"Bo ""B""\nLee";;\n'],
+    ['a space after each comma', 'name, "pay"\nAnn, "1,5"\n"Bo ""B""\nLee", '],
     ['spaces in the header', body.replace(';', ' ; ')],
   ])('with %s', async (_, text) => {
     expect(await read(text, CSV)).toEqual(people);
@@ -208,6 +209,8 @@ describe('CSV', () => {
     ['name\nAnn\n\nBo\n', {}, [{ name: 'Ann' }, { name: 'Bo' }]],
     [',a\n0,x\n', {}, [{ _c0: '0', a: 'x' }]],
     ['__proto__,a\n1,2\n', {}, [JSON.parse('{"__proto__":"1","a":"2"}')]],
+    ['a, b\n1, 2\n', {}, [{ a: '1', b: '2' }]],
+    ['a,b\n1, 2\n', {}, [{ a: '1', b: ' 2' }]],
     ['a,b\n', {}, []],
     ['\n', {}, []],
   ] as const)('%j with %j', async (text, options, records) => {
@@ -222,6 +225,7 @@ describe('CSV', () => {
 
   test.each([
     ['a,b;c\n1,2;3\n', /in\/file: its columns could be separated by "," or by ";"/],
+    ['Who,,Pay\nid,name,net\n1,Ann,2\n', /in\/file: line 1 could be the header, or name groups/],
     ['a,a\n1,2\n', /in\/file: its header, line 1, has two columns named "a"/],
     ['price\n1,5\n2,5\n3,5\n', /in\/file: line 2 could be the header under a title, or a row of data/],
     ['Pay, 2024\na,b,c\n1,2,3\n', /in\/file: line 1 has 2 fields, and the rows below it have 3.*skipLines/],
