@@ -344,6 +344,18 @@ describe('the cap on a batch', () => {
     },
   );
 
+  test('small files share partitions, and a large one gives even splits of at most 32 MiB', async () => {
+    const rig = new FileRig();
+    const line = `${'x'.repeat(1023)}\n`;
+    await rig.start((ssc) => ssc.textFileStream('in').mapPartitions((lines) => [[...lines].length]), {
+      backpressure: false,
+    });
+    for (let n = 0; n < 200; n++) await rig.put(`in/${n}`, line.repeat(10));
+    expect(await rig.tick()).toEqual([1000, 1000]);
+    await rig.put('in/large', Buffer.alloc(66 * 1024 * 1024, line));
+    expect(await rig.tick()).toEqual(Array(4).fill((66 * 1024) / 4));
+  });
+
   test('maxRate counts records across files', async () => {
     const { rig } = await setUp({ a: '1\n2\n', b: gzipSync('3\n4\n5\n6\n7\n'), c: '8' }, {}, { maxRate: 3 });
     expect((await rig.catchUp()).map((lines) => lines.join(''))).toEqual(['123', '456', '78']);

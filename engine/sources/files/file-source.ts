@@ -90,7 +90,7 @@ export class FileSource<T> implements Source<T, FileCursor, Piece[]> {
     const next = { ...book.close(), listAt };
     return {
       cursor: next,
-      splits: await toSplits(taken.portions, this.#settings.format, context.concurrency),
+      splits: await toSplits(taken.portions, this.#settings, context),
       ...(taken.isFull && { backlog: { amount: next.waitingBytes, unit: 'bytes' } }),
       acknowledge,
     };

@@ -86,8 +86,7 @@ export class Intake {
     const isWaiting = outcome !== 'done';
     this.#book.set(path, compact({ ...progress, isWaiting: isWaiting || undefined }));
     if (portion) {
-      // Only a large file is worth dividing, and each holds its first bytes in memory.
-      this.portions.push(portion.bytes > 64 * 1024 ? portion : { ...portion, file: undefined });
+      this.portions.push(portion);
       this.#room.bytes -= portion.bytes;
       this.#room.records -= records;
       this.#room.isEmpty = false;

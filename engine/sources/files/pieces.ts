@@ -1,7 +1,7 @@
 /** A piece is whole records of one file. A split is some pieces. */
 import { mapConcurrently, prefetched } from '../../concurrently.ts';
-import { ObjectGoneError } from '../../storage/ports.ts';
-import type { ReadContext } from '../source.ts';
+import { ObjectGoneError, type ObjectStore } from '../../storage/ports.ts';
+import type { CutContext, ReadContext } from '../source.ts';
 import type { InputFormat } from './format.ts';
 import { type FileVersion, type Mark, StoredFile } from './stored-file.ts';
 
@@ -21,8 +21,6 @@ export interface Reading<T = unknown> {
 export interface Portion {
   piece: Piece;
   bytes: number;
-  /** Absent when it cannot be divided. */
-  file?: StoredFile;
 }
 
 const MAX_SPLIT_BYTES = 32 * 1024 * 1024;
@@ -43,7 +41,8 @@ export async function readPieces<T>(pieces: readonly Piece[], reading: Reading<T
 }
 
 /** Deals the portions, in order, into splits of about one size, and as many as keep every task busy. */
-export async function toSplits(portions: readonly Portion[], format: InputFormat, concurrency: number) {
+export async function toSplits(portions: readonly Portion[], reading: Reading, context: CutContext<unknown>) {
+  const { ports, concurrency } = context;
   const total = portions.reduce((sum, { bytes }) => sum + bytes, 0);
   const waves = Math.ceil(total / (MAX_SPLIT_BYTES * concurrency));
   const count = total < WORTH_DIVIDING_BYTES ? 1 : Math.min(waves * concurrency, Math.floor(total / MIN_SPLIT_BYTES));
@@ -58,7 +57,7 @@ export async function toSplits(portions: readonly Portion[], format: InputFormat
       // A sliver is not worth the requests.
       if (Math.min(target, portion.bytes - target) > share / 16) targets.push(portion.piece.start + target);
     }
-    for (const { piece, bytes } of await divide(portion, format, targets)) {
+    for (const { piece, bytes } of await divide(portion, targets, reading, ports.objects)) {
       const index = Math.floor((dealt + bytes / 2) / share);
       if (!splits.has(index)) splits.set(index, { split: [], bytes: 0 });
       splits.get(index)!.split.push(piece);
@@ -69,11 +68,12 @@ export async function toSplits(portions: readonly Portion[], format: InputFormat
   return [...splits.values()];
 }
 
-async function divide(portion: Portion, format: InputFormat, targets: number[]): Promise<Portion[]> {
-  const { piece, file } = portion;
+async function divide(portion: Portion, targets: number[], reading: Reading, objects: ObjectStore): Promise<Portion[]> {
+  const { piece } = portion;
+  const file = new StoredFile(objects, piece, reading.maxDecompressedBytes);
   try {
-    if (targets.length === 0 || !file || (await file.isGzip())) return [portion];
-    const records = await format.open(file);
+    if (targets.length === 0 || (await file.isGzip())) return [portion];
+    const records = await reading.format.open(file);
     let last = piece.start;
     const cuts = await mapConcurrently(targets, records.canSkip ? CONCURRENT_REQUESTS : 1, async (target) => {
       const from = records.canSkip ? piece.start : last;

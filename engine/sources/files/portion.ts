@@ -91,7 +91,7 @@ async function take(
   const mayGoOn = end !== undefined && (inode !== undefined || end < size) && !(await file.isGzip());
   const mark = mayGoOn ? await file.markAt(end) : undefined;
   const piece = { path, size, version, start, ...(end !== undefined && { end }), ...(mark && { mark }) };
-  return { outcome: 'done', progress: { ...seen, offset: end ?? size, mark }, portion: { piece, bytes, file } };
+  return { outcome: 'done', progress: { ...seen, offset: end ?? size, mark }, portion: { piece, bytes } };
 }
 
 async function decideOnGzip(candidate: Candidate, seen: Progress, room: Room, format: InputFormat): Promise<Decision> {
