@@ -7,7 +7,7 @@ import { isIdle } from '../plan/idle.ts';
 import { manifestAfter, publicationsOf } from '../plan/outcome.ts';
 import { manifestBlobs } from '../storage/head.ts';
 import { deadLetterFolder } from '../storage/names.ts';
-import type { BatchInfo, Manifest, OpenPlan } from '../storage/records.ts';
+import type { BatchInfo, OpenPlan } from '../storage/records.ts';
 import { copyValue } from '../storage/values.ts';
 import { type BatchCut, cutSources } from './cut.ts';
 import { clean, discard } from './clean.ts';
@@ -49,7 +49,7 @@ export async function runBatch(runtime: Runtime, ledger: Ledger, request: BatchR
     if (draining && takesInput && !hasInput(open)) return settleEmptyCut(runtime, ledger, cut);
     notify(runtime, 'onBatchSubmitted', { time });
   }
-  const plan = await planStages(runtime, manifest, open, cut);
+  const plan = await planStages(runtime, ledger, open, cut);
   const needsCompute = !isIdle(plan);
   if (cut && needsCompute) await ledger.write({ plan: open });
 
@@ -101,17 +101,15 @@ export async function finishPublishing(runtime: Runtime, ledger: Ledger, release
   await ledger.write({ unpublished: undefined, failure: undefined }, { release });
 }
 
-/** It calls the `transform` callbacks, which may throw before a new cut is in the head. */
-async function planStages(runtime: Runtime, manifest: Manifest, { time, inputs }: OpenPlan, cut: BatchCut | undefined) {
+/** It calls the `transform` callbacks. If one throws, a new cut is stored all the same, for the retry to read. */
+async function planStages(runtime: Runtime, ledger: Ledger, open: OpenPlan, cut: BatchCut | undefined) {
+  const { time, inputs } = open;
+  const { firstTime = time, stores } = ledger.contents.manifest;
   try {
-    return planBatch(runtime.pipeline, {
-      time,
-      firstTime: manifest.firstTime ?? time,
-      inputs,
-      stores: manifest.stores,
-    });
+    return planBatch(runtime.pipeline, { time, firstTime, inputs, stores });
   } catch (error) {
-    await discard(runtime.ports, cut?.blobs ?? []);
+    if (cut) await ledger.write({ plan: open });
+    await cut?.acknowledge();
     throw error;
   }
 }

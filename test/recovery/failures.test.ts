@@ -39,6 +39,24 @@ describe('of two outputs, one throws', () => {
   });
 });
 
+test('a batch whose transform callback throws is not passed over, and its messages are received once', async () => {
+  const rig = new Rig();
+  const queue = rig.ports.queue('sqsStream-1');
+  await rig.deploy((_, ssc) =>
+    ssc
+      .sqsStream()
+      .transform((rdd, time) => (time === 1000 ? fail() : rdd))
+      .saveAsTextFiles('out/words'),
+  );
+  await queue.send(['a']);
+  for (const time of [1000, 2000]) await expect(rig.tickAt(time)).rejects.toThrow('out of order');
+  expect(queue.messages.size).toBe(0);
+
+  await rig.deploy((_, ssc) => ssc.sqsStream().saveAsTextFiles('out/words'));
+  await rig.tickAt(3000);
+  expect(rig.lines('out/words-1000')).toEqual(['a']);
+});
+
 test.each(['graceful', 'abrupt'])('a %s stop during a slow task resumes with no gap or repeat', async (how) => {
   const rig = new Rig();
   const slow = gate();
@@ -75,7 +93,7 @@ test('a warm function that failed a task once runs its retry afresh', async () =
   const rig = new Rig();
   let failures = 0;
   await rig.deploy((words) => {
-    const lists = ones(words).mapValues((one) => [one]);
+    const lists = ones(words).mapValues((one): number[] => [one]);
     const append = (list: number[], more: number[]) => (list.push(...more), list);
     lists.updateStateByKey((more, list: number[] = []) => more.reduce(append, list)).saveAsJsonFiles('out/update');
     lists.reduceByKeyAndWindow(append, 3000).saveAsJsonFiles('out/window');
@@ -188,8 +206,8 @@ describe('nothing piles up', () => {
   test('while a transform callback keeps failing', async () => {
     const rig = new Rig();
     await rig.deploy((_, ssc) => sourceStream(ssc.graph, restless, undefined).transform(fail).print());
-    await expect(rig.tickAt(1000)).rejects.toThrow('out of order');
-    expect(rig.blobs()).toEqual([]);
+    for (const time of [1000, 2000, 3000]) await expect(rig.tickAt(time)).rejects.toThrow('out of order');
+    expect(rig.blobs()).toHaveLength(1);
   });
 
   test('over drains that find nothing', async () => {

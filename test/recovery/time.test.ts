@@ -10,7 +10,7 @@ const sessions: Program = (words) =>
     .mapWithState(
       (key, one, state: State<number>) => {
         if (state.isTimingOut()) return `${key} ended after ${state.get()}`;
-        state.update((state.getOption() ?? 0) + one!);
+        return state.update((state.getOption() ?? 0) + one!);
       },
       { timeout: 2000 },
     )
