@@ -2,6 +2,7 @@
 import { Compute } from '../../engine/compute/compute.ts';
 import { messageOf, MillraceError } from '../../engine/errors.ts';
 import type { Pipeline } from '../../engine/plan/graph.ts';
+import type { TickOptions } from '../../engine/scheduler/runtime.ts';
 import { Scheduler } from '../../engine/scheduler/scheduler.ts';
 import type { Invoker, Ports } from '../../engine/storage/ports.ts';
 import { portsOf } from './faulty-ports.ts';
@@ -69,7 +70,7 @@ export class Cluster {
 
   async tick(): Promise<void> {
     const world = this.#world;
-    const { taskBytes, allowance } = this.#surroundings.scenario;
+    const { taskBytes } = this.#surroundings.scenario;
     const instance =
       this.#warm(this.#idleSchedulers, this.#schedulerVersion) ??
       this.start('scheduler', (pipeline, ports, process) => {
@@ -81,7 +82,7 @@ export class Cluster {
     process.hasStalled = false;
     if (++this.ticking > 1) world.note('two schedulers at once');
     try {
-      const { status } = await process.watch(handler.tick({ deadline: process.clock.now() + allowance }));
+      const { status } = await process.watch(handler.tick(this.#tickOptions(process)));
       world.trace?.(`${process.name} ends: ${status}`);
       if (process.hasStalled && status === 'busy' && (this.#witness.head?.epoch ?? 0) > epoch + 1) {
         world.note('scheduler woke after its lease had passed on');
@@ -99,6 +100,14 @@ export class Cluster {
     this.#world.trace?.(message);
     const isPassing = (error instanceof MillraceError && error.kind === 'transient') || /as simulated/.test(message);
     if (!isPassing) this.#witness.report('passing faults raise only passing errors', message);
+  }
+
+  #tickOptions({ clock }: Process): TickOptions {
+    const world = this.#world;
+    const abandon = new AbortController();
+    if (world.strikes('batch abandoned')) world.after(world.dice.between(0, 300), () => abandon.abort());
+    const deadline = clock.now() + this.#surroundings.scenario.allowance;
+    return { deadline, abandon: abandon.signal, drain: world.strikes('drain among the ticks') };
   }
 
   #drawVersion(build: number): Version {

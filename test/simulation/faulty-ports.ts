@@ -1,19 +1,28 @@
 /** The shared stores as one process sees them. */
+import { BucketEvents } from '../../engine/aws/bucket-events.ts';
 import type { ObjectStore, Ports, Queue, Table } from '../../engine/storage/ports.ts';
 import { type Process, unavailable } from './process.ts';
+
+export const BUCKET = 'simulated';
 
 export type Stores = Pick<Ports, 'table' | 'objects' | 'storageRoot' | 'queue' | 'uniqueId'>;
 
 export function portsOf(process: Process, stores: Stores): Ports {
-  const log = (message: string) => process.world.trace?.(`${process.name} logs: ${message}`);
+  const print = (message: string) => process.world.trace?.(`${process.name} logs: ${message}`);
+  const log = { info: print, warn: print, error: print };
+  const queue = (sourceId: string) => queueOf(process, stores.queue(sourceId));
   return {
     ...stores,
     table: tableOf(process, stores.table),
     objects: objectsOf(process, stores.objects),
-    queue: (sourceId) => queueOf(process, stores.queue(sourceId)),
+    queue,
+    watchFolder: (folder, { sourceId }) =>
+      sourceId === 'events'
+        ? new BucketEvents(queue(sourceId), folder, { Bucket: BUCKET, Key: folder }, log)
+        : undefined,
     clock: process.clock,
-    log: { info: log, warn: log, error: log },
-    print: log,
+    log,
+    print,
   };
 }
 

@@ -7,7 +7,7 @@ import type { BlockSource } from '../../engine/sources/blocks/source.ts';
 import { runLeasedReceivers } from '../../engine/sources/receivers/leased.ts';
 import { logSource } from '../support/log-source.ts';
 import type { Cluster } from './cluster.ts';
-import type { Stores } from './faulty-ports.ts';
+import { BUCKET, type Stores } from './faulty-ports.ts';
 import type { Intake } from './intake.ts';
 import type { Process } from './process.ts';
 import type { FeedName, Scenario } from './scenario.ts';
@@ -47,14 +47,18 @@ function log({ world, scenario, intake }: Setting): Feed {
   };
 }
 
-function files({ world, intake, stores }: Setting): Feed {
+/** A folder that is listed for each batch, or one whose new objects are announced on a queue, as S3's are. */
+function folder(id: 'files' | 'events', { world, intake, stores }: Setting): Feed {
   return {
-    declare: (ssc) => ssc.textFileStream('in', { id: 'files' }),
+    declare: (ssc) => ssc.textFileStream(id, { id }),
     supply: (_, end) =>
       nowAndThen(world, end, async () => {
         const lines = intake.offer();
-        await stores.objects.put(`in/${intake.offered.size}.txt`, Buffer.from(lines.join('\n')));
+        const key = `${id}/${intake.offered.size}.txt`;
+        await stores.objects.put(key, Buffer.from(lines.join('\n')));
         intake.accept(lines);
+        const event = { detail: { bucket: { name: BUCKET }, object: { key } } };
+        if (id === 'events') await stores.queue(id).send([JSON.stringify(event)]);
       }),
   };
 }
@@ -132,4 +136,10 @@ function receiver({ world, intake }: Setting): Feed {
   };
 }
 
-export const feeds: Record<FeedName, (setting: Setting) => Feed> = { log, files, sqs, receiver };
+export const feeds: Record<FeedName, (setting: Setting) => Feed> = {
+  log,
+  files: (setting) => folder('files', setting),
+  events: (setting) => folder('events', setting),
+  sqs,
+  receiver,
+};

@@ -34,3 +34,12 @@ export const withoutStoredPlan: Sabotage = (ports) => {
   };
   return { ...ports, table: { ...table, swap } };
 };
+
+/** Each delete of items takes all the table's blobs with it. */
+export const withoutCare: Sabotage = (ports) => {
+  const { table } = ports;
+  const deleteAll = async () => {
+    for await (const { name } of table.list('blobs')) await table.delete([{ space: 'blobs', name }]);
+  };
+  return { ...ports, table: { ...table, delete: deleteAll } };
+};

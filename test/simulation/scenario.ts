@@ -7,7 +7,7 @@ export const INTERVAL_MS = 1000;
 const BRANCHES = ['totals', 'sessions', 'snapshots', 'records', 'joined', 'sums', 'counts', 'effect'] as const;
 export type Branch = (typeof BRANCHES)[number];
 
-const FEEDS = ['log', 'files', 'sqs', 'receiver'] as const;
+const FEEDS = ['log', 'files', 'events', 'sqs', 'receiver'] as const;
 export type FeedName = (typeof FEEDS)[number];
 
 export interface Scenario {

@@ -23,6 +23,8 @@ export const FAULTS = {
   'clock skew': 0.7,
   'cold start': 0.15,
   redeploy: 0.15,
+  'batch abandoned': 0.15,
+  'drain among the ticks': 0.2,
 } as const;
 
 export type Fault = keyof typeof FAULTS;
