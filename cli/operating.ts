@@ -1,9 +1,10 @@
-/** The declarations of the commands that watch and steer a pipeline. */
-import type { Command } from 'commander';
+/** The declarations of the commands that watch, steer and price a pipeline. */
+import { type Command, InvalidArgumentError } from 'commander';
+import type { CostCommandOptions } from './commands/cost.ts';
 import type { StateOptions } from './commands/state.ts';
 import type { StatusOptions } from './commands/status.ts';
 import type { UiOptions } from './commands/ui.ts';
-import { examples, type TargetOptions, wholeNumber, withTarget } from './options.ts';
+import { examples, FILE_HELP, type TargetOptions, wholeNumber, withTarget } from './options.ts';
 
 export function addOperatingCommands(program: Command): void {
   withTarget(program.command('status'))
@@ -33,6 +34,36 @@ export function addOperatingCommands(program: Command): void {
     .option('--port <n>', 'the port on 127.0.0.1, or 0 for any that is free', wholeNumber(0, 65_535), 4040)
     .addHelpText('after', examples('millrace ui pipeline.ts', 'millrace ui pipeline.ts --stack Prod --port 8080'))
     .action(async (file: string, options: UiOptions) => (await import('./commands/ui.ts')).ui(file, options));
+
+  addCostCommand(program);
+}
+
+function addCostCommand(program: Command): void {
+  const collect = (input: string, earlier: string[] = []) => [...earlier, input];
+  program
+    .command('cost')
+    .description("estimate a pipeline's monthly cost on AWS, by running it in memory on sample input")
+    .argument('<file>', FILE_HELP)
+    .option('--input <sample>', 'a file with one record a line, or ID=FILE for one source (default: idle)', collect)
+    .option('--rate <n>', 'records a second into each source (default: 1000)', positiveNumber)
+    .option('--json-records', "parse the sample's lines as JSON, for producers that send objects")
+    .option('--run-callbacks', 'call foreachRDD and foreachPartition callbacks, with their real effects')
+    .option('--json', 'print one JSON object')
+    .addHelpText(
+      'after',
+      examples(
+        'millrace cost pipeline.ts --input events.txt --rate 500',
+        'millrace cost join.ts --input clicks=clicks.txt --input views=views.txt --json',
+      ),
+    )
+    .action(async (file: string, options: CostCommandOptions) =>
+      (await import('./commands/cost.ts')).cost(file, options),
+    );
+}
+
+function positiveNumber(text: string): number {
+  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError('Give a positive number.');
 }
 
 function addStateCommands(state: Command): void {

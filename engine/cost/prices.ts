@@ -55,6 +55,18 @@ export class Usage {
     this.#amounts.set(item, this.of(item) + amount);
   }
 
+  remove(item: CostItem): void {
+    this.#amounts.delete(item);
+  }
+
+  /** Gives all that has been added, and starts again from nothing. */
+  take(): Usage {
+    const taken = new Usage();
+    taken.addAll(this);
+    this.#amounts.clear();
+    return taken;
+  }
+
   addAll(other: Usage, times = 1): void {
     for (const [item, amount] of other.#amounts) this.add(item, amount * times);
   }

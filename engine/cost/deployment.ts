@@ -1,0 +1,124 @@
+/** The real scheduler and compute, on metered ports in memory. */
+import { BucketEvents } from '../aws/bucket-events.ts';
+import { FAN_OUT, MEMORY_SIZES } from '../aws/defaults.ts';
+import { Compute } from '../compute/compute.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import { Scheduler } from '../scheduler/scheduler.ts';
+import { blobFolder } from '../storage/names.ts';
+import type { ObjectStore, Ports } from '../storage/ports.ts';
+import type { BatchInfo } from '../storage/records.ts';
+import { type MemoryPorts, memoryPorts } from '../testing/memory-ports.ts';
+import { BYTES_PER_MS, LATENCY_MS, MB_PER_CORE } from './assumptions.ts';
+import { type Meter, meteredPorts } from './meter.ts';
+import { Usage } from './prices.ts';
+import { ProcessorTime, RequestClock } from './simulated-time.ts';
+
+export const BUCKET = 'bucket';
+/** As the Lambda invoker has it. */
+const MAX_PAYLOAD_BYTES = 6_000_000;
+
+export interface Surroundings {
+  /** Whether a path is one that the sample is fed to. */
+  isInput: (path: string) => boolean;
+  /** Where any other file that the pipeline reads is found. */
+  staticFiles: ObjectStore | undefined;
+}
+
+export class SimulatedDeployment {
+  /** What is written here is not billed. */
+  readonly memory: MemoryPorts;
+  readonly meter: Meter;
+  readonly #clock: RequestClock;
+  readonly #scheduler: Scheduler;
+  readonly #isInput: Surroundings['isInput'];
+  #processor = new ProcessorTime();
+
+  constructor(pipeline: Pipeline, startTime: number, { isInput, staticFiles }: Surroundings) {
+    const clock = (this.#clock = new RequestClock(startTime));
+    const memory = (this.memory = memoryPorts(clock));
+    this.#isInput = isInput;
+    this.meter = { usage: new Usage(), wait: (ms) => clock.request(ms) };
+    const isSimulated = (path: string) => path.startsWith(memory.storageRoot) || isInput(path);
+    const objects = staticFiles ? readingThrough(memory.objects, staticFiles, isSimulated) : memory.objects;
+    const metered = meteredPorts({ ...memory, objects }, pipeline.name, this.meter);
+    const ports: Ports = {
+      ...metered,
+      watchFolder: (folder, { sourceId }) =>
+        new BucketEvents(metered.queue(sourceId), folder, { Bucket: BUCKET, Key: folder }, memory.log),
+    };
+    const compute = new Compute(pipeline, ports);
+    const invoke = (request: string) => this.#invoke(compute, request);
+    const invoker = { concurrency: FAN_OUT, maxPayloadBytes: MAX_PAYLOAD_BYTES, invoke };
+    this.#scheduler = new Scheduler(pipeline, ports, invoker);
+  }
+
+  /** Runs the batch of `time`, and gives what was used for it since the last call. */
+  async runBatch(time: number): Promise<{ info: BatchInfo; usage: Usage }> {
+    const { usage } = this.meter;
+    this.#clock.advanceTo(time);
+    const processor = (this.#processor = new ProcessorTime());
+    const { batches } = await this.#clock.run(this.#scheduler.tick());
+    processor.settle();
+    const ownWork = (processor.scheduler * MB_PER_CORE) / MEMORY_SIZES.scheduler;
+    usage.add('schedulerMs', Math.ceil(this.#clock.now() - time + processor.awaited + ownWork));
+    usage.add('computeMs', processor.tasks);
+    usage.add('objectBytes', this.#removeOutputs());
+    return { info: batches.at(-1)!, usage: usage.take() };
+  }
+
+  /** What the engine holds now. */
+  stored(): Usage {
+    const { table, objects } = this.memory;
+    const usage = new Usage();
+    for (const space of table.spaces.values())
+      for (const { value } of space.values()) usage.add('itemBytes', value.length);
+    for (const [path, { bytes }] of objects.objects) if (!this.#isInput(path)) usage.add('objectBytes', bytes.length);
+    return usage;
+  }
+
+  close(): Promise<void> {
+    return this.#scheduler.close();
+  }
+
+  async #invoke(compute: Compute, request: string): Promise<string> {
+    const { usage } = this.meter;
+    await this.#clock.request(LATENCY_MS.invoke + request.length / BYTES_PER_MS);
+    const startedAt = this.#clock.now();
+    this.#processor.settle(+1);
+    const reply = await compute.handle(request).finally(() => this.#processor.settle(-1));
+    usage.add('invocations');
+    usage.add('computeMs', Math.ceil(this.#clock.now() - startedAt));
+    await this.#clock.request(reply.length / BYTES_PER_MS);
+    return reply;
+  }
+
+  /** Gives their size. They would only fill the memory. */
+  #removeOutputs(): number {
+    const { objects } = this.memory.objects;
+    let size = 0;
+    for (const [path, { bytes }] of objects) {
+      if (path.startsWith(blobFolder(this.memory)) || this.#isInput(path)) continue;
+      size += bytes.length;
+      objects.delete(path);
+    }
+    return size;
+  }
+}
+
+/** Every write stays in `simulated`. */
+function readingThrough(
+  simulated: ObjectStore,
+  real: ObjectStore,
+  isSimulated: (path: string) => boolean,
+): ObjectStore {
+  const storeOf = (path: string) => (isSimulated(path) ? simulated : real);
+  return {
+    read: (path, range) => storeOf(path).read(path, range),
+    stat: (path) => storeOf(path).stat(path),
+    list: (folder, options) => storeOf(folder).list(folder, options),
+    put: (path, bytes, options) => simulated.put(path, bytes, options),
+    create: (path) => simulated.create(path),
+    copy: (from, to) => simulated.copy(from, to),
+    delete: (paths) => simulated.delete(paths),
+  };
+}

@@ -1,0 +1,131 @@
+import { expect, test, vi } from 'vitest';
+import { StreamingContext } from '../context.ts';
+import { createKinesisStream } from '../sources/kinesis/index.ts';
+import { ManualClock } from '../testing/manual-clock.ts';
+import { MemoryObjects } from '../testing/memory-ports.ts';
+import { estimateCost } from './estimate.ts';
+import { runningEstimate } from './running.ts';
+import { events, totalsPipeline } from './scenarios.ts';
+
+const BATCHES_A_MONTH = 262_800;
+
+function perBatch({ services }) {
+  const items = services.flatMap((service) => service.items);
+  return Object.fromEntries(items.map(({ item, quantity }) => [item, Number((quantity / BATCHES_A_MONTH).toFixed(2))]));
+}
+
+function estimate(declare, records = ['a', 'b'], options = {}, settings = {}) {
+  const ssc = new StreamingContext({ name: 'p', batchInterval: 10_000, ...settings });
+  declare(ssc);
+  return estimateCost(ssc.graph.seal(), {
+    samples: new Map([['in', { records, ...options }]]),
+    rate: 1,
+    batches: 2,
+    ...options,
+  });
+}
+
+/** Function time is measured, and so differs from machine to machine. */
+const withoutLambda = ({ services }) =>
+  services.reduce((sum, { service, monthly }) => sum + (service === 'Lambda' ? 0 : monthly), 0);
+
+test('an idle batch is five small table requests and two receives, with no compute', async () => {
+  const idle = await estimateCost(totalsPipeline());
+  // The fractions are the minute's spare tick, the clock function, and the sweep of every hundredth batch.
+  const requests = { writeUnits: 3, readUnits: 2.34, queueReceives: 2, tickRequests: 5, objectWrites: 0.01 };
+  expect(perBatch(idle)).toMatchObject({ ...requests, invocations: 1.33 });
+  expect(perBatch(idle)).not.toHaveProperty('computeMs');
+  expect(withoutLambda(idle)).toBeCloseTo(2.71, 2);
+  expect(withoutLambda(runningEstimate(totalsPipeline(), idle.batches, 'aws'))).toBeCloseTo(2.7, 2);
+});
+
+test('a busy batch is one task and five PUTs, and the running estimate comes near', async () => {
+  const pipeline = totalsPipeline();
+  const source = pipeline.streams[0].spec;
+  const busy = await estimateCost(pipeline, {
+    samples: new Map([['events', { records: events(4700) }]]),
+    rate: 50,
+    batches: 10,
+  });
+  expect(busy.batches.map(({ records }) => records)).toEqual(Array(10).fill(500));
+  const counts = perBatch(busy);
+  expect(counts).toMatchObject({
+    objectWrites: 5,
+    writeUnits: 5,
+    queueSends: 10,
+    queueReceives: 3,
+    invocations: 2.33,
+  });
+  // The scheduler is billed while it waits for compute, and both for their requests.
+  expect(counts.computeMs).toBeGreaterThan(25 + 35);
+  expect(busy.batches[0].processingTime).toBeGreaterThan(busy.batches[0].tasks[0].duration);
+  expect(counts.schedulerMs).toBeGreaterThan(counts.computeMs);
+  expect(withoutLambda(runningEstimate(pipeline, busy.batches, 'aws')) / withoutLambda(busy)).toBeCloseTo(1, 1);
+  expect(pipeline.streams[0].spec).toBe(source);
+});
+
+test.each(['in', 's3://logs/{a,b}/day=[0-9]?/*.csv'])('%s is fed as files, each with the header', async (path) => {
+  const seen = new Set();
+  const declare = (ssc) =>
+    ssc
+      .fileStream(path, { format: 'csv', id: 'in' })
+      .map((row) => seen.add(row.word).size)
+      .print();
+  const fed = await estimate(declare, ['a,1', 'b,2'], { header: 'word,n' });
+  expect(seen).toEqual(new Set(['a', 'b']));
+  expect(fed.batches.at(-1).records).toBe(10);
+  expect(perBatch(fed)).toMatchObject({ objectEvents: 1, queueSends: 1, queueDeletes: 1 });
+});
+
+test('callbacks with effects are called only when asked, and static files are read from outside', async () => {
+  const staticFiles = new MemoryObjects(new ManualClock());
+  await staticFiles.put('names.txt', Buffer.from('a\n'));
+  const [effect, joined] = [vi.fn(), new Set()];
+  const declare = (ssc) => {
+    const names = ssc.textFile('names.txt').map((name) => [name, 1]);
+    const pairs = ssc.sqsStream({ id: 'in' }).transform((rdd) => rdd.map((word) => [word, 1]).join(names));
+    pairs.foreachRDD(effect);
+    pairs.foreachPartition((records) => [...records].forEach(([word]) => joined.add(word)));
+    pairs.saveAsTextFiles('out/x');
+  };
+  expect((await estimate(declare, undefined, { staticFiles })).notes.at(-1)).toMatch(/callbacks were not called/);
+  expect([effect.mock.calls.length, joined.size]).toEqual([0, 0]);
+  await estimate(declare, undefined, { staticFiles, runCallbacks: true });
+  expect([effect.mock.calls.length, [...joined]]).toEqual([12, ['a']]);
+  expect([...staticFiles.objects.keys()]).toEqual(['names.txt']);
+});
+
+test('no source reaches outside, and a receiver is billed for the whole month', async () => {
+  const queueUrl = 'http://127.0.0.1:9/000000000000/theirs';
+  const seen = new Set();
+  const sources = [
+    (ssc) => ssc.sqsStream({ id: 'in', queueUrl }),
+    (ssc) => createKinesisStream(ssc, { id: 'in', streamName: 'clicks' }).map(({ data }) => data),
+    (ssc) => ssc.socketTextStream('127.0.0.1', 9, { id: 'in' }),
+  ];
+  const receiverTimes = [];
+  for (const [index, source] of sources.entries()) {
+    const declare = (ssc) =>
+      source(ssc)
+        .map((word) => seen.add(word).size)
+        .print();
+    receiverTimes.push(perBatch(await estimate(declare, [`word${index}`])).receiverMs);
+  }
+  expect([...seen]).toEqual(['word0', 'word1', 'word2']);
+  expect(receiverTimes).toEqual([undefined, undefined, 10_000]);
+});
+
+test('it measures once windows are full, and says what it could not price', async () => {
+  const declare = (ssc) => ssc.sqsStream({ id: 'in' }).window(300_000).count().print();
+  const { batches, notes } = await estimate(declare, undefined, {}, { maxRate: 0.5 });
+  expect(batches[0].batch).toBe(31);
+  expect(notes).toContainEqual(expect.stringMatching(/^in falls behind, taking 5 records a batch/));
+});
+
+test('bad input is refused', async () => {
+  const print = (ssc) => ssc.sqsStream({ id: 'in' }).print();
+  await expect(estimate(print, [])).rejects.toThrow('The sample for in is empty');
+  await expect(estimate(print, ['a'], { rate: NaN })).rejects.toThrow('must be a positive number');
+  await expect(estimate(print, ['a'], { rate: 1e9 })).rejects.toThrow('at most 3,000,000 can be simulated');
+  await expect(estimate((ssc) => ssc.sqsStream().print())).rejects.toThrow('Choose from: sqsStream-1');
+});

@@ -1,0 +1,110 @@
+/** Feeds each source from a sample, in the way that its input would arrive on AWS. */
+import { toJsonText } from '../sinks/json-text.ts';
+import { blockProducer, PRODUCER_DEFAULTS } from '../sources/blocks/producer.ts';
+import { BlockSource } from '../sources/blocks/source.ts';
+import { Location } from '../sources/files/location.ts';
+import type { Source } from '../sources/source.ts';
+import { ManualClock } from '../testing/manual-clock.ts';
+import { RECEIVER_BLOCK_MS } from './assumptions.ts';
+import { BUCKET, type SimulatedDeployment } from './deployment.ts';
+import { meteredPorts } from './meter.ts';
+
+export interface Sample {
+  /** They are repeated as often as needed. A file source gets each as a line. */
+  records: readonly unknown[];
+  /** The first line of every file, as CSV has. */
+  header?: string;
+}
+
+export interface Feed {
+  /** What runs in the source's place. It never reaches outside the simulation. */
+  source: Source;
+  /** How the input is modelled, and what is left out. */
+  note: string;
+  isInput?(path: string): boolean;
+  /** Delivers what arrives between two times. `take` gives the records that have arrived by a time. */
+  deliver?(deployment: SimulatedDeployment, from: number, to: number, take: (time: number) => unknown[]): Promise<void>;
+}
+
+export function feedFor(id: string, source: Source, sample: Sample | undefined): Feed {
+  const { needs, name } = source;
+  if (needs?.queue === 'file-events') return fileFeed(id, source, sample?.header);
+  if (name === 'queueStream') return { source, note: `${id} reads only its own array.` };
+
+  // Its own queue, in memory, stands in for an existing queue too.
+  const standIn = new BlockSource({ name, identity: source.identity, needs: { queue: 'messages' } });
+  if (source.receive) {
+    const note = `${id} gets a block every ${RECEIVER_BLOCK_MS} ms from the receiver function, which runs all month.`;
+    return { source: standIn, note, deliver: sending(id, standIn, RECEIVER_BLOCK_MS) };
+  }
+  const { linger } = PRODUCER_DEFAULTS;
+  if (source instanceof BlockSource) {
+    const note = `${id} is fed in blocks by one producer, which lingers ${linger} ms. Plain messages cost far more.`;
+    return { source: standIn, note, deliver: sending(id, standIn, linger) };
+  }
+  const note = `${id} is fed through a queue in place of ${source.identity}, whose own price is left out.`;
+  return { source: standIn, note, deliver: sending(id, standIn, linger, (record) => enveloped(name, record)) };
+}
+
+/** Kafka and Kinesis give each payload inside a record of their own. */
+function enveloped(sourceName: string, payload: unknown): unknown {
+  const text = asLine(payload);
+  if (sourceName === 'createDirectStream') {
+    return { topic: 'sample', partition: 0, offset: 0, timestamp: 0, key: null, value: text, headers: [] };
+  }
+  const place = { shardId: 'sample', sequenceNumber: '0', subSequenceNumber: 0, partitionKey: 'sample', timestamp: 0 };
+  return sourceName === 'createKinesisStream' ? { ...place, data: text } : payload;
+}
+
+function sending(
+  sourceId: string,
+  source: BlockSource<unknown>,
+  linger: number,
+  toRecord = (record: unknown) => record,
+): Feed['deliver'] {
+  let producer: ReturnType<typeof blockProducer<unknown>> | undefined;
+  return async ({ memory, meter }, from, to, take) => {
+    if (!producer) {
+      // Its requests are billed and its time is not. Its clock stands still, so only `flush` ends a linger.
+      const unhurried = { ...meter, wait: async () => {} };
+      const ports = { ...meteredPorts(memory, '', unhurried), clock: new ManualClock(from) };
+      producer = blockProducer({ ...PRODUCER_DEFAULTS, ports, outlet: source.outlet({ sourceId, ports }) });
+    }
+    for (let time = (Math.floor(from / linger) + 1) * linger; time <= to; time += linger) {
+      for (const record of take(time)) await producer.send(toRecord(record));
+      await producer.flush();
+    }
+  };
+}
+
+function fileFeed(id: string, source: Source, header: string | undefined): Feed {
+  const location = new Location(source.identity);
+  const folder = location.path === '.' ? '' : `${matchOf(location.path)}/`;
+  return {
+    source,
+    note: `${id} gets one file a batch, announced by an S3 event. Writing and keeping those files is left out.`,
+    isInput: (path) => path.startsWith(`${folder}sample-`) || path === location.folder || path === location.path,
+    async deliver({ memory, meter }, _from, to, take) {
+      const lines = take(to).map(asLine);
+      if (lines.length === 0) return;
+      const key = `${folder}sample-${to}`;
+      await memory.objects.put(key, Buffer.from(`${header === undefined ? '' : `${header}\n`}${lines.join('\n')}\n`));
+      await memory.queue(id).send([JSON.stringify({ detail: { bucket: { name: BUCKET }, object: { key } } })]);
+      meter.usage.add('objectEvents');
+      meter.usage.add('queueSends');
+    },
+  };
+}
+
+/** A name that a glob matches. A glob that matches a folder takes the files in it. */
+function matchOf(glob: string): string {
+  return glob
+    .replace(/\{([^,}]*)[^}]*\}/g, '$1')
+    .replace(/\[[!^][^\]]*\]/g, '~')
+    .replace(/\[(.)[^\]]*\]/g, '$1')
+    .replace(/\*+|\?/g, 'x');
+}
+
+function asLine(record: unknown): string {
+  return typeof record === 'string' ? record : toJsonText(record);
+}
