@@ -1,6 +1,8 @@
+import { fromReport } from '../../engine/errors.ts';
 import type { SourceStatus, Status } from '../../engine/inspect/status.ts';
 import { formatBytes, formatCount, formatDuration, formatWaiting } from '../../engine/inspect/units.ts';
 import type { BatchInfo } from '../../engine/storage/records.ts';
+import { describeFailure } from '../failure.ts';
 import { onTarget, statusOf } from '../inspect.ts';
 import type { TargetOptions } from '../options.ts';
 import { printable, table } from '../table.ts';
@@ -22,7 +24,10 @@ function describe(status: Status): string {
   const { name, health, reason, lastError, conflicts, sources, stores, batches } = status;
   const sections = [
     [`${name}: ${health.replace('-', ' ')}. ${reason}`, ...progress(status)],
-    lastError && [`Last error, at ${timeOf(lastError.at)} on try ${lastError.attempts}:`, indented(lastError.message)],
+    lastError && [
+      `Last error, at ${timeOf(lastError.at)} on try ${lastError.attempts}:`,
+      indented(describeFailure(fromReport(lastError)).trimEnd()),
+    ],
     conflicts.length > 0 && ['This code does not fit the stored data:', ...conflicts.map(indented)],
     sources.length > 0 && table([['Source', 'Waiting', 'Rate limit'], ...sources.map(sourceRow)], 3),
     stores.length > 0 &&

@@ -40,7 +40,10 @@ export function stageGraph(pipeline: Pipeline, now: number): StageGraph {
         if ('child' in edge) {
           if (seen.has(edge.child)) continue;
           seen.add(edge.child);
-          follow(edge.child, operators.push({ label: labelOf(edge.child), kind: 'step', parent }) - 1);
+          const label = labelOf(edge.child);
+          // One operator of the user's, such as `sortBy`, may be several steps.
+          const isPart = label === operators[parent]!.label && 'step' in edge.child && edge.child.step.op !== label;
+          follow(edge.child, isPart ? parent : operators.push({ label, kind: 'step', parent }) - 1);
         } else if (edge.terminal.kind === 'exchange') {
           const { exchange } = edge.terminal;
           const target = roots.findIndex((each) => each.inputs.includes(exchange));

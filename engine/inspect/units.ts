@@ -26,7 +26,9 @@ export function formatBytes(bytes: number): string {
 
 export function formatBacklog({ amount, unit }: Backlog): string {
   if (unit === 'bytes') return formatBytes(amount);
-  return unit === 'milliseconds' ? formatDuration(amount) : `${formatCount(amount)} ${unit}`;
+  return unit === 'milliseconds'
+    ? formatDuration(amount)
+    : `${formatCount(amount)} ${amount === 1 ? unit.slice(0, -1) : unit}`;
 }
 
 /** A source's lag. A queue's length is as of now, and so is preferred to what the latest cut left. */

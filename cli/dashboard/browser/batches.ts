@@ -69,7 +69,7 @@ function flagged(count: number): HTMLElement {
 function details({ sources, tasks, taskCount }: BatchInfo): HTMLElement[] {
   const inputs = sources.map(({ id, records, bytes, backlog }) => {
     const left = backlog ? `, leaving ${formatBacklog(backlog)}` : '';
-    return note(`${id} gave ${formatCount(records)} records (${formatBytes(bytes)})${left}.`);
+    return note(`${id} gave ${formatBacklog({ amount: records, unit: 'records' })} (${formatBytes(bytes)})${left}.`);
   });
   if (taskCount === 0) return [...inputs, note('Nothing could change, so no task ran.')];
   const slowest = Math.max(1, ...tasks.map(({ duration }) => duration));

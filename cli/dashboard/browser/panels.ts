@@ -30,6 +30,6 @@ export function showCost(cost: Estimate | undefined): void {
     service,
     bar(monthly / cost.monthly, formatDollars(monthly)),
   ]);
-  const basis = `A rough estimate from the batches shown: ${cost.priceBasis}. millrace cost counts every request.`;
+  const basis = `A rough estimate from the batches shown: ${cost.priceBasis}. For a closer one, run millrace cost.`;
   show(byId('cost'), table(['Service', 'A month'], rows), note(basis));
 }

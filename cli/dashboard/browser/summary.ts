@@ -7,6 +7,7 @@ import { inputRates, mean } from './rates.ts';
 import { formatTime } from './times.ts';
 
 const RECENT_BATCHES = 10;
+const ENGINE_FRAME = /\/engine\/(api|compute|plan|sources)\/|node:/;
 
 export function showSummary(overview: Overview): void {
   const { name, health, reason, lastError, conflicts } = overview.status;
@@ -26,7 +27,7 @@ export function showSummary(overview: Overview): void {
 
 function errorAlert({ at, attempts, message, stack }: NonNullable<Status['lastError']>): HTMLElement {
   const element = alert(`Try ${attempts} failed at ${formatTime(at - (at % 1000))}`, message);
-  const frames = stack?.split('\n').filter((line) => /^\s+at /.test(line)) ?? [];
+  const frames = stack?.split('\n').filter((line) => /^\s+at /.test(line) && !ENGINE_FRAME.test(line)) ?? [];
   if (frames.length > 0) element.append(html('pre', { class: 'stack' }, frames.slice(0, 3).join('\n')));
   return element;
 }
