@@ -1,4 +1,5 @@
 /** How the command ends: on its own, on an error, on a signal, or when its reader goes away. */
+import { usageError } from '../engine/errors.ts';
 import { describeFailure } from './failure.ts';
 
 /** npm and npx pass on the Ctrl-C that the terminal has already sent to every process. */
@@ -12,12 +13,12 @@ let onBrokenPipe = (): void => void exit();
 export async function runToExit(command: () => Promise<unknown>): Promise<void> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code === 'EPIPE') onBrokenPipe();
-    else void fail(new Error(`Cannot write to standard output: ${error.message}. Check where it is sent.`));
+    else void fail(usageError(`Cannot write to standard output: ${error.message}. Check where it is sent.`));
   });
   process.stderr.on('error', () => {});
   process.on('uncaughtException', (error) => void fail(error));
   process.once('beforeExit', () => {
-    void fail(new Error('The pipeline file awaits a promise that can never settle. Check its top-level awaits.'));
+    void fail(usageError('The pipeline file awaits a promise that can never settle. Check its top-level awaits.'));
   });
   await command().then(exit, fail);
 }

@@ -50,13 +50,13 @@ export const OWN_LOCATION = {
 export const ownLocations: Plugin = {
   name: 'own-locations',
   setup(build) {
-    build.onLoad({ filter: /\.[cm]?[jt]s$/ }, async ({ path }) => {
+    build.onLoad({ filter: /\.[cm]?[jt]sx?$/ }, async ({ path }) => {
       const source = await readFile(path, 'utf8');
       if (!/import\s*\.\s*meta|__dirname|__filename/.test(source)) return undefined;
       const location = JSON.stringify({ url: pathToFileURL(path).href, filename: path, dirname: dirname(path) });
       // On the first line, so that no line's number changes.
       const contents = `const __location = __locate(${location});${source.replace(/^\uFEFF?#!/, '//')}`;
-      return { contents, loader: path.endsWith('ts') ? 'ts' : 'js' };
+      return { contents, loader: 'default' };
     });
   },
 };

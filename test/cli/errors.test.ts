@@ -47,9 +47,9 @@ test.each([
 test("a callback's error shows only the user's frames, at their lines in the TypeScript", async () => {
   const folder = writeFiles({
     'p.ts': pipelineFile(
-      "import { parse } from './my lib/parse.ts';\nssc.queueStream([['x']]).map((s) => parse(s)).print();",
+      "import { parse } from './lib #1 100%/parse.ts';\nssc.queueStream([['x']]).map((s) => parse(s)).print();",
     ),
-    'my lib/parse.ts':
+    'lib #1 100%/parse.ts':
       'type Text = string;\n\nexport function parse(text: Text) {\n  throw new Error(`bad ${text}`);\n}',
   });
 
@@ -58,7 +58,7 @@ test("a callback's error shows only the user's frames, at their lines in the Typ
   expect(code).toBe(1);
   expect(stderr).toContain("map failed on the record 'x': bad x");
   expect(stderr.split('\n').filter((line) => line.startsWith('    at '))).toEqual([
-    `    at parse (${join(folder, 'my lib/parse.ts')}:4:9)`,
+    `    at parse (${join(folder, 'lib #1 100%/parse.ts')}:4:9)`,
     `    at ${join(folder, 'p.ts')}:4:37`,
   ]);
 });

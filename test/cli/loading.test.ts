@@ -36,8 +36,7 @@ test('a pipeline in a read-only CommonJS project, run from elsewhere, sees its o
   onTestFinished(() => chmodSync(project, 0o755));
   const [elsewhere, TMPDIR] = [temporaryFolder(), temporaryFolder()];
 
-  const env = { TMPDIR, NODE_DISABLE_COMPILE_CACHE: '1' };
-  const { code, stdout, stderr } = await millrace(elsewhere, ['run', join(project, 'p.ts'), '--drain'], env);
+  const { code, stdout, stderr } = await millrace(elsewhere, ['run', join(project, 'p.ts'), '--drain'], { TMPDIR });
 
   expect(code, stderr).toBe(0);
   const inProject = (name: string) => join(project, name);

@@ -1,0 +1,146 @@
+import { existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { CHECKOUT, writeFiles } from '../../support/command.ts';
+import { countOf, savedCounts } from '../../support/outputs.ts';
+import { run, snapshotRepository } from './host.ts';
+
+const LICENCES = '/usr/share/common-licenses';
+const root = realpathSync(mkdtempSync(join(tmpdir(), 'millrace package-')));
+const [repository, clone] = [join(root, 'repository'), join(root, 'clone')];
+const tool = (name: string) => join(CHECKOUT, 'node_modules/.bin', name);
+let firstStart: ReturnType<typeof run>;
+let tarball: string;
+
+beforeAll(() => {
+  snapshotRepository(repository);
+  run(root, 'git', 'clone', repository, clone);
+  firstStart = run(clone, 'npm', 'start');
+  run(clone, 'npm', 'pack', '--pack-destination', root);
+  tarball = join(
+    root,
+    readdirSync(root).find((name) => name.endsWith('.tgz'))!,
+  );
+});
+afterAll(() => rmSync(root, { recursive: true, force: true }));
+
+function textsIn(folder: string): string[] {
+  return readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'));
+}
+
+describe('npm start in a fresh clone', () => {
+  const output = join(clone, 'out/word-count');
+
+  test("streams the sample in Spark's format, and does the same again with no rebuild", () => {
+    const words = textsIn(join(clone, 'examples/sample')).join(' ').toLowerCase().split(/\W+/).filter(Boolean);
+    expect(firstStart.stdout.match(/^-{43}\nTime: \d+ ms\n-{43}\n\(the,\d+\)\n/gm)).toHaveLength(3);
+    expect(firstStart.stderr).toContain(`are in ${output}`);
+    const saved = savedCounts(output, 'totals');
+    expect(saved.at(-1)).toEqual(countOf(words));
+
+    const builtAt = () => statSync(join(clone, 'dist/cli/main.js')).mtimeMs;
+    const before = builtAt();
+    const timeless = ({ stdout }: { stdout: string }) => stdout.replace(/Time: \d+/g, '');
+    expect(timeless(run(clone, 'npm', 'start'))).toBe(timeless(firstStart));
+    expect(savedCounts(output, 'totals')).toEqual(saved);
+    expect(builtAt()).toBe(before);
+  });
+
+  test('counts a folder named from where the command was typed', () => {
+    writeFiles({ 'my [notes]/a.txt': 'Étude, étude.\n', 'my [notes]/b.txt': 'coda' }, root);
+    run(join(clone, 'examples'), 'npm', 'start', '--', '../../my [notes]');
+    expect(savedCounts(output, 'totals').at(-1)).toEqual({ étude: 2, coda: 1 });
+    expect(() => run(clone, 'npm', 'start', '--', 'nowhere')).toThrow(/nowhere does not exist\. Name one folder/);
+  });
+});
+
+test('publint and attw find no fault', () => {
+  expect(run(root, tool('publint'), 'run', tarball, '--strict').stdout).toContain('All good');
+  expect(() => run(root, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed')).not.toThrow();
+});
+
+const mainJob = (input: string) => `import { StreamingContext, seconds } from 'millrace';
+
+const ssc = new StreamingContext({ name: 'word-count', batchInterval: seconds(5) });
+
+ssc.textFileStream(${JSON.stringify(input)})
+  .flatMap((line) => line.split(' '))
+  .map((word) => [word, 1])
+  .updateStateByKey((ones, total: number = 0) => total + ones.length, { id: 'totals' })
+  .saveAsTextFiles('out/totals');
+
+export default ssc;
+`;
+
+function realOrMadeText(): string {
+  if (existsSync(LICENCES)) return LICENCES;
+  const text = (step: number) => Array.from({ length: 5000 }, (_, i) => `w${(i * step) % 997}  (x${i % 7})\n`).join('');
+  return writeFiles({ 'a.txt': text(3), 'b.txt': text(5) });
+}
+
+/** A project that has the package, installed once. */
+function installedBy(way: 'tarball' | 'git'): string {
+  const project = join(root, way);
+  if (existsSync(project)) return project;
+  writeFiles({ 'package.json': '{ "private": true }' }, project);
+  run(project, 'npm', 'install', way === 'git' ? `git+${pathToFileURL(repository).href}` : tarball);
+  return project;
+}
+
+test.each(['tarball', 'git'] as const)("installed by %s, it runs the main job on the host's Node", (way) => {
+  const input = realOrMadeText();
+  const project = writeFiles({ 'p.ts': mainJob(input) }, installedBy(way));
+  const unwanted = ['node', 'aws-cdk-lib', 'constructs', '@platformatic/kafka'];
+  expect(unwanted.filter((each) => existsSync(join(project, 'node_modules', each)))).toEqual([]);
+  // Nor may a local run need the AWS SDK.
+  rmSync(join(project, 'node_modules/@aws-sdk'), { recursive: true });
+
+  const lines = textsIn(input).flatMap((text) => text.replace(/\r?\n$/, '').split(/\r?\n/));
+  const expected = countOf(lines.flatMap((line) => line.split(' ')));
+  const drain = () => run(project, 'node_modules/.bin/millrace', 'run', 'p.ts', '--drain');
+  drain();
+  const saved = savedCounts(join(project, 'out'), 'totals');
+  expect(saved.at(-1)).toEqual(expected);
+  expect(drain().stderr).toContain('There was no new input.');
+  expect(savedCounts(join(project, 'out'), 'totals')).toEqual(saved);
+  console.log(`${lines.length} lines of ${input}, on Node ${run(project, 'node', '--version').stdout}`);
+});
+
+describe("the project of an installed package's init", () => {
+  const project = join(root, 'my project');
+
+  beforeAll(() => {
+    const installer = installedBy('tarball');
+    run(installer, 'node_modules/.bin/millrace', 'init', project);
+    // The project must not depend on where it came from.
+    rmSync(installer, { recursive: true });
+    run(project, 'npm', 'install');
+  });
+
+  test('runs', () => {
+    expect(run(project, 'npm', 'start').stdout).toContain('(wheel,2)');
+  });
+
+  test('passes its test and its type check', () => {
+    expect(run(project, 'npm', 'test').stdout).toMatch(/Tests +1 passed/);
+    expect(() => run(project, 'npm', 'run', 'typecheck')).not.toThrow();
+  });
+
+  test('synthesises', () => {
+    run(project, 'env', 'CDK_OUTDIR=cdk.out', 'node', 'cdk-app.js');
+    const template = readFileSync(join(project, 'cdk.out/WordCount.template.json'), 'utf8');
+    expect(template).toContain('AWS::Lambda::Function');
+  });
+
+  test('has declarations that a strict tsc checks whole, accepting the main job and refusing a mistake', () => {
+    const check = (text: string) => {
+      writeFiles({ 'job.mts': `${text}\nexport { runBatches } from 'millrace/testing';` }, project);
+      const flags = ['--ignoreConfig', '--strict', '--noEmit', '--module', 'nodenext', '--types', 'node'];
+      run(project, 'node_modules/.bin/tsc', ...flags, 'job.mts');
+    };
+    expect(() => check(mainJob('incoming'))).not.toThrow();
+    expect(() => check(mainJob('incoming').replace('[word, 1]', 'word'))).toThrow(/job\.mts\(\d+,\d+\): error TS/);
+  });
+});
