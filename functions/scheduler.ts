@@ -1,11 +1,11 @@
 import { lambdaClient, lambdaInvoker } from '../engine/aws/invoker.ts';
 import type { StreamingContext } from '../engine/context.ts';
-import { MillraceError } from '../engine/errors.ts';
 import { Scheduler, type TickStatus } from '../engine/scheduler/scheduler.ts';
-import type { Clock, Invoker, Ports } from '../engine/storage/ports.ts';
+import type { Ports } from '../engine/storage/ports.ts';
 import { host, type HostOptions } from './host.ts';
 import { type Handler, lambda } from './lambda.ts';
 import { metricsListener } from './metrics.ts';
+import { patientInvoker } from './patient-invoker.ts';
 import type { SchedulerSettings } from './settings.ts';
 import { hidingAtLeast, leastHide } from './stall.ts';
 import { earliness } from './ticks.ts';
@@ -19,7 +19,7 @@ export interface TickReply {
 }
 
 /** Kept after the last task's timeout, for its cold start and then to commit and publish. */
-export const WIND_UP_MS = 60_000;
+const WIND_UP_MS = 60_000;
 /** Enough to note a failure and give up the lease. */
 const LAST_WORDS_MS = 15_000;
 
@@ -39,7 +39,7 @@ export function schedulerHandler(
   const scheduler: Scheduler = new Scheduler(
     { ...pipeline, listeners: [...pipeline.listeners, metricsListener(settings.service, batchInterval)] },
     { ...ports, queue },
-    givingUpAt(() => endsAt - LAST_WORDS_MS, invoker, clock),
+    patientInvoker(invoker, ports, () => endsAt - LAST_WORDS_MS),
   );
 
   const handle: Handler<TickEvent, TickReply> = async ({ Records = [] }, context) => {
@@ -58,24 +58,4 @@ export function schedulerHandler(
   };
   // The head records a failure and the next tick tries again, so nothing is gained by having these ticks redelivered.
   return lambda(logger, handle, { status: 'failed' });
-}
-
-/** A task's retries can outlast the invocation. Failing just before Lambda ends it leaves the reason in the head. */
-function givingUpAt(limit: () => number, invoker: Invoker, clock: Clock): Invoker {
-  const overdue = () =>
-    new MillraceError(
-      'transient',
-      'A task timed out or failed until the scheduler had no time left for it. See the log of the compute function; ' +
-        'raise its memory, or use more partitions or a lower maxRate.',
-    );
-  return {
-    ...invoker,
-    async invoke(request, lane) {
-      const left = limit() - clock.now();
-      if (left <= 0) throw overdue();
-      const answered = new AbortController();
-      const timeUp = clock.sleep(left, answered.signal).then(() => Promise.reject(overdue()));
-      return Promise.race([invoker.invoke(request, lane), timeUp]).finally(() => answered.abort());
-    },
-  };
 }
