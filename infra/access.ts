@@ -47,20 +47,21 @@ export class Access {
     const { outline, places, queues } = this.#resources;
     allow(scheduler, ['lambda:InvokeFunction'], [compute.functionArn]);
     this.#items(scheduler, ['GetItem', 'PutItem'], [names.HEAD_KEY.space]);
-    this.#items(scheduler, ['PutItem'], [names.HISTORY_SPACE]);
+    this.#items(scheduler, ['PutItem', 'Query'], [names.HISTORY_SPACE]);
     this.#items(scheduler, ['GetItem', 'PutItem', 'Query', 'BatchWriteItem'], [names.BLOB_SPACE]);
     this.#objects(scheduler, MANAGE, [this.#root.storageRoot]);
     const outputs = outline.outputPrefixes.map((prefix) => places.outputPath(prefix));
     this.#objects(scheduler, WRITE, outputs);
     this.#inputs(scheduler, outline.sources);
-    for (const { id, blockFolder, existingQueue } of outline.sources) {
+    for (const { id, blockFolder, existingQueue, kinesisStream } of outline.sources) {
       const queueArn = existingQueue ? this.#queueArn(existingQueue) : queues.get(id)?.queueArn;
       if (queueArn) allow(scheduler, CONSUME, [queueArn]);
+      if (kinesisStream) allow(scheduler, READ_STREAM, [this.#streamArn(kinesisStream)]);
       if (blockFolder) this.#objects(scheduler, [...READ, 's3:DeleteObject'], [blockFolder]);
     }
   }
 
-  /** Reads the input and writes blobs. It cannot touch the head or the outputs, so it cannot commit or publish. */
+  /** Reads files and blobs, and writes blobs. It cannot touch the head or the outputs, so it cannot commit or publish. */
   toCompute(target: IFunction): void {
     const compute = ownPolicy(target);
     const { outline } = this.#resources;
@@ -93,6 +94,10 @@ export class Access {
     return Stack.of(this.#resources.table).formatArn({ service: 'sqs', region, account, resource: name });
   }
 
+  #streamArn(resourceName: string): string {
+    return Stack.of(this.#resources.table).formatArn({ service: 'kinesis', resource: 'stream', resourceName });
+  }
+
   #items(grantee: IGrantable, operations: string[], spaces: string[]): void {
     const { table, outline } = this.#resources;
     const actions = operations.map((operation) => `dynamodb:${operation}`);
@@ -114,17 +119,12 @@ export class Access {
     allow(grantee, ['s3:ListBucket'], bucketArns);
   }
 
-  #inputs(grantee: IGrantable, inputs: readonly Pick<SourceNeeds, 'folders' | 'kinesisStream'>[]): void {
+  #inputs(grantee: IGrantable, inputs: readonly Pick<SourceNeeds, 'folders'>[]): void {
     const folders = inputs.flatMap((input) => input.folders ?? []);
     this.#objects(grantee, READ, folders);
-    for (const stream of inputs.flatMap((input) => input.kinesisStream ?? [])) {
-      const arn = Stack.of(this.#resources.table).formatArn({
-        service: 'kinesis',
-        resource: 'stream',
-        resourceName: stream,
-      });
-      allow(grantee, READ_STREAM, [arn]);
-    }
+    // What was given as a folder may turn out to be one file.
+    const files = folders.flatMap((folder) => this.#resources.places.asOneObjectArn(folder) ?? []);
+    if (files.length > 0) allow(grantee, READ, files);
   }
 }
 

@@ -4,8 +4,10 @@ import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import * as lambda from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
+import { usageError } from '../engine/errors.ts';
 import { type ServiceSettings, SETTINGS_VARIABLE } from '../functions/settings.ts';
 import { allow } from './access.ts';
+import { TOKEN } from './stand-ins.ts';
 
 export interface FunctionProps<Settings> extends Pick<
   lambda.FunctionProps,
@@ -19,6 +21,9 @@ export interface FunctionProps<Settings> extends Pick<
   logRetention: RetentionDays;
 }
 
+const MAX_ENVIRONMENT_BYTES = 4096;
+/** A guess that errs low, so that nothing which would fit is refused. */
+const TOKEN_BYTES = 40;
 const NETWORK_ACTIONS = [
   'ec2:CreateNetworkInterface',
   'ec2:DescribeNetworkInterfaces',
@@ -46,6 +51,12 @@ export function createFunction<Settings extends ServiceSettings>(
     });
   }
 
+  const variables = {
+    ...environment,
+    NODE_OPTIONS: `--enable-source-maps ${environment.NODE_OPTIONS ?? ''}`.trim(),
+    [SETTINGS_VARIABLE]: Stack.of(scope).toJsonString(settings),
+  };
+  checkSize(id, [Object.entries(environment), settings]);
   const created = new lambda.Function(scope, 'Function', {
     ...props,
     runtime: lambda.Runtime.NODEJS_24_X,
@@ -58,15 +69,21 @@ export function createFunction<Settings extends ServiceSettings>(
     loggingFormat: lambda.LoggingFormat.JSON,
     // Lambda's own lines on each invocation would be most of the log. Timeouts and crashes are still reported.
     systemLogLevelV2: lambda.SystemLogLevel.WARN,
-    environment: {
-      ...environment,
-      NODE_OPTIONS: `--enable-source-maps ${environment.NODE_OPTIONS ?? ''}`.trim(),
-      [SETTINGS_VARIABLE]: Stack.of(scope).toJsonString(settings),
-    },
+    environment: variables,
   });
   Validations.of(created).acknowledge({
     id: 'AwsSolutions-L1',
     reason: 'The runtime is the one that Millrace is tested on, and moves with its releases.',
   });
   return created;
+}
+
+/** Lambda would say so only in the middle of the deploy. */
+function checkSize(id: string, contents: unknown): void {
+  const bytes = Buffer.byteLength(JSON.stringify(contents).replace(TOKEN, 'x'.repeat(TOKEN_BYTES)));
+  if (bytes <= MAX_ENVIRONMENT_BYTES) return;
+  throw usageError(
+    `The environment of the ${id} function would take about ${bytes} bytes, and Lambda allows 4,096. ` +
+      'Move long values into the pipeline file or a parameter store, or use fewer sources with queues.',
+  );
 }

@@ -32,6 +32,11 @@ export class Places {
   objectsArn(path: string): string {
     return `${this.bucketArn(path)}/${literally(this.locate(path).Key)}*`;
   }
+
+  /** The object that is named as the folder is, without its slash. The root has none. */
+  asOneObjectArn(folder: string): string | undefined {
+    return this.locate(folder).Key === '' ? undefined : this.objectsArn(folder).slice(0, -'/*'.length);
+  }
 }
 
 /** A `*`, `?` or `$` in a user's path stands for itself in a policy. CDK's tokens, which begin with `$`, are kept. */

@@ -15,7 +15,7 @@ export interface StreamingPipelineProps {
   entry: string;
   /** Of the compute function, in MB. Default 1,769, which is one vCPU. */
   memorySize?: number;
-  /** In MB. The scheduler holds a batch's queued blocks while it cuts them. Default 512. */
+  /** In MB. The scheduler holds what a batch takes from queues and Kinesis. Default 512. */
   schedulerMemorySize?: number;
   /** In MB. Default 256. */
   receiverMemorySize?: number;
@@ -93,8 +93,9 @@ export function checkProps(props: StreamingPipelineProps): void {
   if (!given.vpc && (given.vpcSubnets || given.securityGroups)) {
     throw usageError('vpcSubnets and securityGroups need a vpc. Give one, or leave them out.');
   }
-  if (given.environment && SETTINGS_VARIABLE in given.environment) {
-    throw usageError(`The variable ${SETTINGS_VARIABLE} is Millrace's own. Choose another name.`);
+  for (const [name, value] of Object.entries(given.environment ?? {})) {
+    checkText(`The variable ${name}`, value);
+    if (name === SETTINGS_VARIABLE) throw usageError(`The variable ${name} is Millrace's own. Choose another name.`);
   }
 }
 

@@ -55,7 +55,8 @@ export function createSourceQueues(scope: Construct, props: SourceQueueProps): M
 function forwardEvents(guarded: GuardedQueue, id: string, { Bucket, Key }: S3Location): void {
   // Only the part that no escaping can change is matched. The source passes over what is not in its folder.
   const prefix = /^[\w./-]*/.exec(Key)![0];
-  const key = [prefix ? { prefix } : { 'anything-but': { prefix: STORAGE_PREFIX } }];
+  const asOneObject = prefix === Key ? [Key.slice(0, -1)] : [];
+  const key = prefix ? [{ prefix }, ...asOneObject] : [{ 'anything-but': { prefix: STORAGE_PREFIX } }];
   new Rule(guarded, id, {
     eventPattern: {
       source: ['aws.s3'],

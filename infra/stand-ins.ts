@@ -1,7 +1,7 @@
 import { Reference, Stack, Tokenization } from 'aws-cdk-lib';
 import { CfnQueue } from 'aws-cdk-lib/aws-sqs';
 
-const TOKEN = /\$\{Token\[[^\]]+\]\}/g;
+export const TOKEN = /\$\{Token\[[^\]]+\]\}/g;
 const STAND_IN = /millracetoken(\d+)x/g;
 
 /**
