@@ -42,7 +42,7 @@ export function feedFor(id: string, source: Source, sample: Sample | undefined):
     const note = `${id} is fed in blocks by one producer, which lingers ${linger} ms. Plain messages cost far more.`;
     return { source: standIn, note, deliver: sending(id, standIn, linger) };
   }
-  const note = `${id} is fed through a queue in place of ${source.identity}, whose own price is left out.`;
+  const note = `${id} is fed through an SQS queue, which is priced in place of ${source.identity}.`;
   return { source: standIn, note, deliver: sending(id, standIn, linger, (record) => enveloped(name, record)) };
 }
 
