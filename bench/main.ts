@@ -1,6 +1,7 @@
 /** Usage: npm run bench [-- [--runs N] [--no-spark] [SECTION[:WORKLOAD]]…] */
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { bundle, cost } from './cost.ts';
 import { fanOut } from './fan-out.ts';
 import type { Options } from './report.ts';
 import { scaling } from './scaling.ts';
@@ -13,6 +14,8 @@ const sections: Record<string, (options: Options, only?: string) => Promise<void
   latency,
   scaling,
   'fan-out': fanOut,
+  bundle,
+  cost,
 };
 
 const { values, positionals } = parseArgs({

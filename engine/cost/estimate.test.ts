@@ -5,7 +5,7 @@ import { ManualClock } from '../testing/manual-clock.ts';
 import { MemoryObjects } from '../testing/memory-ports.ts';
 import { estimateCost } from './estimate.ts';
 import { runningEstimate } from './running.ts';
-import { events, totalsPipeline } from './scenarios.ts';
+import { events, totalsPipeline } from '../../bench/scenarios.ts';
 
 const BATCHES_A_MONTH = 262_800;
 

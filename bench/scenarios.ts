@@ -1,9 +1,9 @@
 /** The two pipelines whose cost the docs quote. */
 import { createHash } from 'node:crypto';
-import { seconds } from '../api/durations.ts';
-import { StreamingContext } from '../context.ts';
-import type { Pipeline } from '../plan/graph.ts';
-import { estimateCost, type PipelineEstimate } from './estimate.ts';
+import { seconds } from '../engine/api/durations.ts';
+import { StreamingContext } from '../engine/context.ts';
+import type { Pipeline } from '../engine/plan/graph.ts';
+import { estimateCost, type PipelineEstimate } from '../engine/cost/estimate.ts';
 
 const KEYS = 1000;
 const RECORD_BYTES = 100;
