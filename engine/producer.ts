@@ -4,6 +4,7 @@ import { checkBlockFolder, checkQueueUrl } from './api/queue-checks.ts';
 import { awsClients } from './aws/clients.ts';
 import { existingQueue } from './aws/existing-queue.ts';
 import { S3Objects } from './aws/objects.ts';
+import { regionOfQueue } from './aws/queue-url.ts';
 import { blockProducer, type Producer, PRODUCER_DEFAULTS } from './sources/blocks/producer.ts';
 import { randomId, systemClock } from './system.ts';
 
@@ -25,12 +26,14 @@ export function createProducer<T = string>(options: ProducerOptions): Producer<T
   const name = 'createProducer';
   const checked = checkOptions(name, options, ['queueUrl', 'blockFolder', 'linger', 'retryFor']);
   const { linger = PRODUCER_DEFAULTS.linger, retryFor = PRODUCER_DEFAULTS.retryFor } = checked;
-  const queue = existingQueue(checkQueueUrl(name, checked.queueUrl));
+  const queueUrl = checkQueueUrl(name, checked.queueUrl);
+  const queue = existingQueue(queueUrl);
   return blockProducer<T>({
     ports: { clock: systemClock, uniqueId: randomId, log: { info() {}, warn() {}, error() {} } },
     outlet: {
       send: (bodies) => queue.send(bodies),
-      park: checked.blockFolder === undefined ? undefined : parkIn(checkBlockFolder(name, checked.blockFolder)),
+      park:
+        checked.blockFolder === undefined ? undefined : parkIn(checkBlockFolder(name, checked.blockFolder), queueUrl),
     },
     linger: checkCount(`The linger of ${name}`, linger),
     retryFor: checkCount(`The retryFor of ${name}`, retryFor),
@@ -39,7 +42,8 @@ export function createProducer<T = string>(options: ProducerOptions): Producer<T
   });
 }
 
-function parkIn(folder: string) {
-  const objects = new S3Objects(awsClients().s3, new URL(folder).hostname);
+/** The queue needs no AWS_REGION, so the first large record must not either. S3 redirects to the bucket's region. */
+function parkIn(folder: string, queueUrl: string) {
+  const objects = new S3Objects(awsClients({ region: regionOfQueue(queueUrl) }).s3, new URL(folder).hostname);
   return (name: string, frames: Uint8Array) => objects.put(folder + name, frames);
 }

@@ -30,6 +30,11 @@ interface Limits {
 }
 
 const CONNECT_MS = 5000;
+/**
+ * A connection that lay idle, as in a frozen function, may have been dropped on the way without a word. A task sent
+ * on it would wait for as long as a task may take.
+ */
+const IDLE_MS = 50_000;
 const DEFAULT_SOCKETS = 128;
 
 export function hasCustomEndpoint(service: Service, { endpoints }: ClientOptions): boolean {
@@ -38,7 +43,11 @@ export function hasCustomEndpoint(service: Service, { endpoints }: ClientOptions
 }
 
 export function connection(service: Service, options: ClientOptions, limits: Limits) {
-  const agent = { keepAlive: true, maxSockets: limits.sockets ?? DEFAULT_SOCKETS };
+  const agent = {
+    keepAlive: true,
+    maxSockets: limits.sockets ?? DEFAULT_SOCKETS,
+    timeout: options.silenceLimit ?? IDLE_MS,
+  };
   return {
     endpoint: options.endpoints?.[service],
     ...(options.region !== undefined && { region: options.region }),
