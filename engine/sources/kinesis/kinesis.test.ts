@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { countAcrossKill } from '../../../test/support/killed-mid-batch.ts';
 import { countOf } from '../../../test/support/outputs.ts';
 import { startKinesis } from '../../../test/support/kinesis.ts';
@@ -153,6 +153,14 @@ describe('reading', () => {
     expect(times).toHaveLength(6);
   });
 
+  test("on Lambda, a cut takes at most an eighth of the function's memory", async () => {
+    vi.stubEnv('AWS_LAMBDA_FUNCTION_MEMORY_SIZE', '1');
+    onTestFinished(() => void vi.stubEnv('AWS_LAMBDA_FUNCTION_MEMORY_SIZE', undefined));
+    const streamName = await streamOf(numbered('x'.repeat(50_000), 5));
+    const pipeline = await start({ streamName });
+    expect((await pipeline.untilCaughtUp()).map(({ length }) => length)).toEqual([2, 2, 1]);
+  });
+
   test('throttled calls are tried again', async () => {
     const streamName = await streamOf(['a']);
     const refusals = new Map([
@@ -300,7 +308,26 @@ describe('lost records', () => {
     expect(await expectHaltThenSkip(pipeline, streamName, `${streamName} .*24 hours.*${SHARD_0}`)).toEqual(['left']);
   });
 
-  test('so does a stream that was created again', async () => {
+  test('an empty reply is not taken for the expiry of a record that is still there', async () => {
+    const streamName = await streamOf(['read']);
+    const pipeline = await start({ streamName });
+    await pipeline.next();
+    await kinesis.put(streamName, ['next']);
+    pass(2 * HOUR);
+    let empties = 0;
+    // Kinesis trims some time after the retention has passed.
+    kinesis.intercept = async ({ operation, input }, forward) => {
+      if (input.Limit === 1 && ++empties <= 2) {
+        return { Records: [], NextShardIterator: input.ShardIterator, MillisBehindLatest: HOUR };
+      }
+      const reply = await forward();
+      if (operation === 'DescribeStreamSummary') reply.StreamDescriptionSummary.RetentionPeriodHours = 1;
+      return reply;
+    };
+    expect(data(await pipeline.next())).toEqual(['next']);
+  });
+
+  test('a stream that was created again halts too', async () => {
     const streamName = await streamOf(['read']);
     const pipeline = await start({ streamName });
     await pipeline.next();

@@ -44,6 +44,9 @@ const MIN_READING_MS = 2000;
 const MAX_READING_MS = 20_000;
 const CONCURRENT_SHARDS = 16;
 const PAUSE_BYTES = 64 * 1024;
+/** The rest is for the pages being parsed, the cache and the runtime. */
+const SHARE_OF_MEMORY = 1 / 8;
+const MAX_EMPTY_PAGES = 25;
 
 export class KinesisSource<Data> implements Source<KinesisRecord<Data>, KinesisCursor, Split> {
   readonly name = 'createKinesisStream';
@@ -154,7 +157,7 @@ export class KinesisSource<Data> implements Source<KinesisRecord<Data>, KinesisC
   async #readShards(client: StreamClient, stream: StreamInfo, cursor: KinesisCursor, context: Context) {
     const { budget, batchInterval } = context;
     const deadline = systemClock.now() + Math.min(Math.max(batchInterval / 2, MIN_READING_MS), MAX_READING_MS);
-    const rounds = new Rounds({ records: budget.records, bytes: budget.bytes });
+    const rounds = new Rounds({ records: budget.records, bytes: Math.min(budget.bytes, roomInMemory()) });
     const readers = new Map<string, ShardReader>();
     const hasEnded = (id: string) => (cursor.shards.get(id) ?? 'ended') === 'ended';
     do {
@@ -172,6 +175,12 @@ export class KinesisSource<Data> implements Source<KinesisRecord<Data>, KinesisC
   }
 }
 
+/** A scheduler that a cut runs out of memory records nothing, so every later one would make the same cut. */
+function roomInMemory(): number {
+  const megabytes = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE) || Infinity;
+  return megabytes * 1024 * 1024 * SHARE_OF_MEMORY;
+}
+
 function unfinished({ shards }: KinesisCursor): [id: string, position: Position][] {
   return [...shards].filter((entry): entry is [string, Position] => entry[1] !== 'ended');
 }
@@ -180,7 +189,13 @@ function unfinished({ shards }: KinesisCursor): [id: string, position: Position]
 async function stillHas(client: StreamClient, shardId: string, { sequence }: Position): Promise<boolean> {
   if (sequence === undefined) return false;
   const place = { ShardIteratorType: 'AT_SEQUENCE_NUMBER', StartingSequenceNumber: sequence } as const;
-  const iterator = await client.iterator(shardId, place);
-  const page = iterator === undefined ? 'expired' : await client.page(shardId, iterator, 1);
-  return page !== 'expired' && page.records[0]?.sequence === sequence;
+  let iterator = await client.iterator(shardId, place);
+  for (let pages = 0; iterator !== undefined && pages < MAX_EMPTY_PAGES; pages++) {
+    const page = await client.page(shardId, iterator, 1);
+    if (page === 'expired') break;
+    // A reply may be empty though records lie ahead.
+    if (page.records.length > 0 || page.behind === 0) return page.records[0]?.sequence === sequence;
+    iterator = page.next;
+  }
+  return false;
 }
