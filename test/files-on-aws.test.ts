@@ -119,6 +119,21 @@ test('newFilesOnly skips what no event names, and a replaced object is named', a
   expect(rig.warnings).toEqual([expect.stringContaining('in/new has been changed or replaced')]);
 });
 
+test('newFilesOnly reads an object once if its event comes only after the first batch', async () => {
+  const { rig, start, send, notification } = await setUp();
+  await rig.put('in/old', 'old\n');
+  await rig.put('in/empty', '');
+  await rig.put('in/new', 'new\n');
+  expect(await (await start('in', { newFilesOnly: true })).tick()).toEqual([]);
+  await rig.put('in/old', 'replaced\n');
+  await rig.put('in/empty', 'filled\n');
+  const events = ['in/new', 'in/old', 'in/empty'].map((key) => notification(key));
+  await send(...events);
+  expect(await rig.tick({ after: 3_600_000 })).toEqual(['filled', 'new']);
+  await send(...events);
+  expect(await rig.tick()).toEqual([]);
+});
+
 test('a mended object is planned again, with the others whose events were spent', async () => {
   const { rig, send, notification } = await setUp();
   const build = (ssc: StreamingContext) =>

@@ -24,6 +24,8 @@ export interface Progress {
   /** The length of a gzip file's content, once it has been measured. */
   length?: number;
   isWaiting?: boolean;
+  /** Taken for an old file by `newFilesOnly`, until an event shows that it is new. */
+  isPassedOver?: boolean;
 }
 
 /** A file that has left its name, and may turn up under another. */
@@ -65,6 +67,12 @@ export class FileBook {
 
   set(path: string, progress: Progress): void {
     this.#memory.set(FILE + path, progress);
+  }
+
+  /** Has a file read after all, if it was passed over and is still the same. */
+  reconsider({ path, version }: ObjectInfo): void {
+    const progress = this.get(path);
+    if (progress?.isPassedOver && !progress.isWaiting && progress.version === version) this.#memory.delete(FILE + path);
   }
 
   /** The known paths under any of these folders. On the way, it forgets files that have long been gone. */

@@ -74,6 +74,8 @@ export class FileSource<T> implements Source<T, FileCursor, Piece[]> {
       if (listsAll && this.#watch) listAt = now + timeBetweenListings(this.#watch, sightings.size);
       if (listsAll && draining && sightings.size === 0 && !context.cursor) this.#warnOfNothing(ports, 'has no files');
       if (!context.cursor && this.#settings.newFilesOnly) this.#passOver(book, sightings, changes);
+      // Only a new object has an event, but the first listing may well see the object before its event arrives.
+      for (const file of paths.map((path) => sightings.get(path))) if (file) book.reconsider(file);
       book.observe(sightings);
       const intake = new Intake(book, sightings, this.#settings, context);
       const isFull = await intake.fill();
@@ -155,7 +157,13 @@ export class FileSource<T> implements Source<T, FileCursor, Piece[]> {
     const reported = new Set(changes?.paths);
     for (const [path, file] of sightings) {
       if (!file || !(this.#foundAtStart?.has(path) ?? !reported.has(path))) continue;
-      book.set(path, { offset: file.size, version: file.version, inode: file.inode });
+      const mayBeNew = this.#watch?.isDurable && file.size > 0;
+      book.set(path, {
+        offset: file.size,
+        version: file.version,
+        inode: file.inode,
+        ...(mayBeNew && { isPassedOver: true }),
+      });
     }
   }
 }
