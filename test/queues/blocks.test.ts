@@ -117,6 +117,23 @@ describe('duplicates', () => {
     expect(queue.messages.size).toBe(0);
   });
 
+  test('an id outlasts a message that the queue hid for longer than the horizon', async () => {
+    const interval = minutes(1);
+    const { pipeline, queue, position } = await queuePipeline({ batchInterval: interval });
+    await queue.send(['a']);
+    const [[id, message]] = queue.messages;
+    queue.leastHide = () => minutes(25);
+    expect(await nextAfter(pipeline, interval)).toEqual(['a']);
+    queue.leastHide = () => 0;
+    await idle(pipeline, 24, interval);
+    // The delete had a stale receipt, or never came.
+    queue.messages.set(id, message);
+    expect(await nextAfter(pipeline, interval)).toEqual([]);
+    expect(queue.messages.size).toBe(0);
+    await idle(pipeline, 2, interval);
+    expect(position().cursor).toEqual({ cuts: 2, drained: 3 * interval, producers: [] });
+  });
+
   test('ids are kept for their horizon, and then forgotten', async () => {
     const interval = hours(1);
     const { pipeline, ports, queue, position } = await queuePipeline(
@@ -241,4 +258,13 @@ describe('after a failure', () => {
     vi.spyOn(queue, 'receive').mockImplementationOnce(receive).mockRejectedValueOnce(busy());
     expect((await pipeline.untilCaughtUp()).map(({ length }) => length)).toEqual([10, 5]);
   });
+});
+
+test('blocks of small records fit a queue that takes only 256 KiB, even if they do not compress', async () => {
+  const { ports } = await queuePipeline();
+  const bytes = Buffer.from(noise(1_000_000), 'base64');
+  const text = bytes.map((byte) => 32 + (byte % 95)).toString('latin1');
+  const bodies = await blocksOf(ports, text.match(/.{100}/g));
+  expect(bodies.length).toBeGreaterThan(1);
+  expect(Math.max(...bodies.map(({ length }) => length))).toBeLessThanOrEqual(256 * 1024);
 });

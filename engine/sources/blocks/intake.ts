@@ -3,6 +3,12 @@ import { messageOf } from '../../errors.ts';
 import type { Ports, Queue, QueueMessage } from '../../storage/ports.ts';
 import { type Amount, amountOf, toParcel } from './parcel.ts';
 
+/** A host may hide messages for longer than it is asked to. It must say so, or their ids would be forgotten too soon. */
+export interface HidingQueue extends Queue {
+  /** In ms. It does not fall between one commit and the next, so it covers the cuts that failed too. */
+  leastHide?(): number;
+}
+
 export interface IntakeRequest {
   queue: Queue;
   ports: Pick<Ports, 'clock' | 'log'>;

@@ -4,7 +4,7 @@ import { blockFolder } from '../../storage/names.ts';
 import type { Ports, Queue, QueueMessage } from '../../storage/ports.ts';
 import type { Cut, CutContext, ReadContext, Source, SourceContext, SourceNeeds } from '../source.ts';
 import { blockObjectName, isBlockObjectName } from './format.ts';
-import { takeIn } from './intake.ts';
+import { HIDE_MS, type HidingQueue, takeIn } from './intake.ts';
 import { type Amount, amountOf, divide, inOrder, type Parcel, toParcel } from './parcel.ts';
 import { packPiece, partition, readPiece } from './pieces.ts';
 import { BLOCK_HORIZON_MS, type ProducerRecord, SeenBlocks } from './seen-blocks.ts';
@@ -22,6 +22,8 @@ export interface BlockCursor {
   producers: [string, ProducerRecord][];
   /** Present while messages are held in the memory: how many of their records have been taken. */
   heldTaken?: number;
+  /** Present while messages that were hidden for long may still return: the real time until which they may. */
+  hiddenUntil?: number;
   /** The real time of the last search for orphaned large blocks. */
   sweptAt?: number;
 }
@@ -90,7 +92,8 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
 
     const waiting = left.length + (reachedEnd ? 0 : await queue.depth().catch(() => 1));
     const step = Math.min(batchInterval, this.#messageHorizon / CUTS_PER_HORIZON, draining ? DRAIN_STEP_MS : Infinity);
-    const standsStill = waiting > 0 || (draining && messages.length === 0);
+    const hiddenUntil = stillHiddenUntil(queue, last, ports.clock.now());
+    const standsStill = waiting > 0 || hiddenUntil !== undefined || (draining && messages.length === 0);
     const drained = last.drained + (standsStill ? 0 : Math.ceil(step));
     const passes = (period: number) => Math.floor(drained / period) > Math.floor(last.drained / period);
     if (passes(Math.min(this.#messageHorizon, BLOCK_HORIZON_MS) / 4)) {
@@ -110,6 +113,7 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
         drained,
         producers: await seen.save(),
         ...(heldTaken !== undefined && { heldTaken }),
+        ...(hiddenUntil !== undefined && { hiddenUntil }),
         ...(sweptAt !== undefined && { sweptAt }),
       },
       splits,
@@ -168,6 +172,13 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
 }
 
 const minus = (a: Amount, b: Amount): Amount => ({ records: a.records - b.records, bytes: a.bytes - b.bytes });
+
+/** A queue looks drained while its messages are hidden. Every horizon allows for the usual hiding, but no more. */
+function stillHiddenUntil(queue: HidingQueue, { hiddenUntil = 0 }: BlockCursor, now: number): number | undefined {
+  const hide = queue.leastHide?.() ?? 0;
+  const until = Math.max(hiddenUntil, hide > HIDE_MS ? Math.ceil(now + hide) : 0);
+  return until > Math.max(now, 0) ? until : undefined;
+}
 
 function objectNames(parcels: Parcel[]): string[] {
   return parcels.flatMap(({ block }) => (block && block.base64 === undefined ? [blockObjectName(block)] : []));

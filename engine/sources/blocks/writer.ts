@@ -29,8 +29,8 @@ interface OpenBlock extends Pick<BlockHeader, 'kind' | 'count' | 'bytes'> {
 
 type ClosedBlock = BlockHeader & ReturnType<typeof encodeBlock>;
 
-/** Small enough that a block fits a message even if it does not compress. */
-const BLOCK_BYTES = 256 * 1024;
+/** Even if it does not compress, its base64 fits the 256 KiB that older queues, and Terraform's, allow a message. */
+const BLOCK_BYTES = 180 * 1024;
 const BLOCKS_PER_SEND = 10;
 /** With this much unsent, `room` makes the caller wait. */
 const FULL_BYTES = 4 * 1024 * 1024;
