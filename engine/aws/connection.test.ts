@@ -4,7 +4,7 @@ import { startHttpMock } from '../../test/support/http-mock.ts';
 import { lambdaClient, lambdaInvoker } from './invoker.ts';
 
 it('closes a connection that lies idle, rather than trust it with a later task', async () => {
-  let closed;
+  let closed: Promise<unknown> | undefined;
   const mock = await startHttpMock((_request, response) => {
     // As on AWS, nothing says how long the connection will be kept.
     response.socket.server.keepAliveTimeout = 0;
