@@ -1,7 +1,8 @@
 /** Commands as a user would type them on this host: with its own Node, and nothing from the checkout. */
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { cpSync, existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { promisify } from 'node:util';
 import { CHECKOUT } from '../../support/command.ts';
 
 const SET_BY_NPM_OR_VITEST =
@@ -25,6 +26,14 @@ export function run(cwd: string, command: string, ...args: string[]): { stdout: 
   const { status, error, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: 'utf8', timeout: 500_000 });
   if (status === 0) return { stdout, stderr };
   throw new Error(`${[command, ...args].join(' ')} gave ${status}:\n${stdout}${stderr}`, { cause: error });
+}
+
+/** Gives the project's folder. Installs take most of the suite's time, so they go on beside the other commands. */
+export function install(project: string, ...packages: string[]): Promise<string> {
+  const installed = promisify(execFile)('npm', ['install', ...packages], { cwd: project, env }).then(() => project);
+  // The test that awaits it reports a failure.
+  installed.catch(() => {});
+  return installed;
 }
 
 /** A repository of the checkout as it stands, with the changes that are not yet committed. */

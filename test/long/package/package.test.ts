@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { manifest } from '../../../engine/local/this-package.ts';
 import { CHECKOUT, writeFiles } from '../../support/command.ts';
 import { countOf, savedCounts } from '../../support/outputs.ts';
-import { run, snapshotRepository } from './host.ts';
+import { install, run, snapshotRepository } from './host.ts';
 
 const LICENCES = '/usr/share/common-licenses';
 const root = realpathSync(mkdtempSync(join(tmpdir(), 'millrace package-')));
@@ -13,18 +14,28 @@ const [repository, clone] = [join(root, 'repository'), join(root, 'clone')];
 const tool = (name: string) => join(CHECKOUT, 'node_modules/.bin', name);
 let firstStart: ReturnType<typeof run>;
 let tarball: string;
+const projects = {} as Record<'git' | 'tarball' | 'init', Promise<string>>;
 
-beforeAll(() => {
+beforeAll(async () => {
+  const installInto = (name: string, source: string) =>
+    install(writeFiles({ 'package.json': '{ "private": true }' }, join(root, name)), source);
   snapshotRepository(repository);
+  projects.git = installInto('git', `git+${pathToFileURL(repository).href}`);
+
   run(root, 'git', 'clone', repository, clone);
   firstStart = run(clone, 'npm', 'start');
   run(clone, 'npm', 'pack', '--pack-destination', root);
-  tarball = join(
-    root,
-    readdirSync(root).find((name) => name.endsWith('.tgz'))!,
-  );
+  tarball = join(root, `millrace-${manifest.version}.tgz`);
+  projects.tarball = installInto('tarball', tarball);
+
+  run(await projects.tarball, 'node_modules/.bin/millrace', 'init', '../my project');
+  projects.init = install(join(root, 'my project'));
 });
-afterAll(() => rmSync(root, { recursive: true, force: true }));
+
+afterAll(async () => {
+  await Promise.allSettled(Object.values(projects));
+  rmSync(root, { recursive: true, force: true });
+});
 
 function textsIn(folder: string): string[] {
   return readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'));
@@ -80,18 +91,9 @@ function realOrMadeText(): string {
   return writeFiles({ 'a.txt': text(3), 'b.txt': text(5) });
 }
 
-/** A project that has the package, installed once. */
-function installedBy(way: 'tarball' | 'git'): string {
-  const project = join(root, way);
-  if (existsSync(project)) return project;
-  writeFiles({ 'package.json': '{ "private": true }' }, project);
-  run(project, 'npm', 'install', way === 'git' ? `git+${pathToFileURL(repository).href}` : tarball);
-  return project;
-}
-
-test.each(['tarball', 'git'] as const)("installed by %s, it runs the main job on the host's Node", (way) => {
+test.each(['tarball', 'git'] as const)("installed by %s, it runs the main job on the host's Node", async (way) => {
   const input = realOrMadeText();
-  const project = writeFiles({ 'p.ts': mainJob(input) }, installedBy(way));
+  const project = writeFiles({ 'p.ts': mainJob(input) }, await projects[way]);
   const unwanted = ['node', 'aws-cdk-lib', 'constructs', '@platformatic/kafka'];
   expect(unwanted.filter((each) => existsSync(join(project, 'node_modules', each)))).toEqual([]);
   // Nor may a local run need the AWS SDK.
@@ -109,17 +111,14 @@ test.each(['tarball', 'git'] as const)("installed by %s, it runs the main job on
 });
 
 describe("the project of an installed package's init", () => {
-  const project = join(root, 'my project');
-
-  beforeAll(() => {
-    const installer = installedBy('tarball');
-    run(installer, 'node_modules/.bin/millrace', 'init', project);
-    // The project must not depend on where it came from.
-    rmSync(installer, { recursive: true });
-    run(project, 'npm', 'install');
+  let project: string;
+  beforeAll(async () => {
+    project = await projects.init;
   });
 
-  test('runs', () => {
+  test('runs, on a copy of the package that it holds itself', () => {
+    const { dependencies } = JSON.parse(readFileSync(join(project, 'package.json'), 'utf8'));
+    expect(dependencies).toEqual({ millrace: `file:vendor/millrace-${manifest.version}.tgz` });
     expect(run(project, 'npm', 'start').stdout).toContain('(wheel,2)');
   });
 
