@@ -56,6 +56,9 @@ const harmless: Record<string, Version> = {
       ones(words).updateStateByKey(total).saveAsTextFiles('out/new');
     },
   },
+  'a new source beside the old': {
+    program: (words, ssc) => [ssc.sqsStream().saveAsTextFiles('out/new'), original(words, ssc)],
+  },
   'more partitions': { program: original, options: { partitions: 7 } },
   'one partition': { program: original, options: { partitions: 1 } },
   "the operators' own partition counts": { program: (words) => everyKind(ones(words), { numPartitions: 2 }) },
