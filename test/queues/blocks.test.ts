@@ -268,3 +268,15 @@ test('blocks of small records fit a queue that takes only 256 KiB, even if they 
   expect(bodies.length).toBeGreaterThan(1);
   expect(Math.max(...bodies.map(({ length }) => length))).toBeLessThanOrEqual(256 * 1024);
 });
+
+test('at a long interval, a message that short polls miss does not wait for the next batch', async () => {
+  const { pipeline, queue } = await queuePipeline({ batchInterval: hours(1) });
+  const receive = queue.receive.bind(queue);
+  const polls = vi
+    .spyOn(queue, 'receive')
+    .mockImplementation(async (options) => (options.wait ? receive(options) : []));
+  expect(await nextAfter(pipeline, hours(1))).toEqual([]);
+  expect(polls).toHaveBeenCalledTimes(2);
+  await queue.send(['a']);
+  expect(await nextAfter(pipeline, hours(1))).toEqual(['a']);
+});

@@ -34,12 +34,15 @@ const EMPTY_RECEIVES = 2;
 const THIN_ROUNDS = 8;
 const LONG_POLL_MS = 1000;
 const LONG_POLLS = 5;
+/** From this interval, what short polls miss would wait too long, and a long poll's second costs next to nothing. */
+const LONG_INTERVAL_MS = 5 * 60_000;
 
 /** Says whether it reached the end of the queue. */
 export async function takeIn(request: IntakeRequest): Promise<boolean> {
   const { queue, ports, room, draining, messages } = request;
   const patience = draining ? Infinity : Math.max(request.batchInterval / 2, SHORTEST_INTAKE_MS);
   const deadline = ports.clock.now() + Math.min(patience, LONGEST_INTAKE_MS);
+  const makesSure = !draining && request.batchInterval >= LONG_INTERVAL_MS;
   const got = { records: 0, bytes: 0 };
   let [counted, width, empties, thinRounds] = [0, 1, 0, 0];
   try {
@@ -53,13 +56,13 @@ export async function takeIn(request: IntakeRequest): Promise<boolean> {
 
       const likelyToFit = counted === 0 ? Infinity : Math.ceil(counted / share) - counted;
       const asked = Math.max(1, Math.min(likelyToFit, width * MESSAGES_PER_RECEIVE));
-      await receiveRound(queue, asked, messages);
+      await receiveRound(queue, asked, messages, makesSure && empties > 0 ? LONG_POLL_MS : 0);
       const count = messages.length - counted;
       width =
         count === asked ? Math.min(2 * width, MAX_CONCURRENT_RECEIVES) : Math.ceil(count / MESSAGES_PER_RECEIVE) || 1;
       // A steady load of a few receives a batch would only pay for empty answers by fanning out.
       if (messages.length < 6 * MESSAGES_PER_RECEIVE) width = 1;
-      empties = count === 0 ? empties + Math.ceil(asked / MESSAGES_PER_RECEIVE) : 0;
+      empties = count === 0 ? empties + (makesSure ? 1 : Math.ceil(asked / MESSAGES_PER_RECEIVE)) : 0;
 
       if (empties >= EMPTY_RECEIVES) {
         if (!draining || !(await lookHard(request))) return true;
@@ -75,10 +78,12 @@ export async function takeIn(request: IntakeRequest): Promise<boolean> {
   }
 }
 
-async function receiveRound(queue: Queue, count: number, into: QueueMessage[]): Promise<void> {
+async function receiveRound(queue: Queue, count: number, into: QueueMessage[], wait: number): Promise<void> {
   const receives = [];
   for (let left = count; left > 0; left -= MESSAGES_PER_RECEIVE) {
-    receives.push(queue.receive({ max: Math.min(left, MESSAGES_PER_RECEIVE), hideFor: HIDE_MS }));
+    receives.push(
+      queue.receive({ max: Math.min(left, MESSAGES_PER_RECEIVE), hideFor: HIDE_MS, ...(wait > 0 && { wait }) }),
+    );
   }
   const results = await Promise.allSettled(receives);
   for (const result of results) if (result.status === 'fulfilled') into.push(...result.value);
