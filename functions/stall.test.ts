@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { HIDE_MS } from '../engine/sources/blocks/intake.ts';
-import { leastHide } from './stall.ts';
+import { hidingAtLeast, leastHide } from './stall.ts';
 
 const RETENTION_MS = 14 * 24 * 3_600_000;
 
@@ -16,4 +16,10 @@ test.each([0, undefined])(
 
 test('a pipeline that keeps up hides nothing longer, whatever its interval', () => {
   expect(leastHide({ time: 0, epoch: 5000 }, 3_600_000, 3_601_000)).toBeLessThan(HIDE_MS);
+});
+
+test('a queue that hides for longer tells its source so', async () => {
+  const queue = hidingAtLeast({ receive: async ({ hideFor }) => [hideFor] }, () => 5 * HIDE_MS);
+  expect(await queue.receive({ max: 1, hideFor: HIDE_MS })).toEqual([5 * HIDE_MS]);
+  expect(queue.leastHide()).toBe(5 * HIDE_MS);
 });

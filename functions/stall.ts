@@ -4,6 +4,7 @@
  * slowly enough that retention ends first.
  */
 import { CLOCK_PERIOD } from '../engine/aws/defaults.ts';
+import type { HidingQueue } from '../engine/sources/blocks/intake.ts';
 import type { Queue } from '../engine/storage/ports.ts';
 import type { Head } from '../engine/storage/records.ts';
 
@@ -17,8 +18,9 @@ export function leastHide(head: Pick<Head, 'time' | 'epoch'>, batchInterval: num
   return Math.min(stalledFor * SHARE_OF_STALL, LONGEST_HIDE_MS);
 }
 
-export function hidingAtLeast(queue: Queue, least: () => number): Queue {
+export function hidingAtLeast(queue: Queue, least: () => number): HidingQueue {
   return {
+    leastHide: least,
     send: (bodies) => queue.send(bodies),
     receive: (options) => queue.receive({ ...options, hideFor: Math.max(options.hideFor, least()) }),
     delete: (receipts) => queue.delete(receipts),
