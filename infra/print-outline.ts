@@ -1,5 +1,6 @@
 // The child process of `readOutline`.
 import { writeFileSync } from 'node:fs';
+import { regionOfQueue } from '../engine/aws/queue-url.ts';
 import { toReport } from '../engine/errors.ts';
 import { bundlePipeline } from '../engine/local/bundle.ts';
 import { importPipeline } from '../engine/local/load.ts';
@@ -24,10 +25,9 @@ function sourceOutline(id: string, { needs = {}, receive }: Source): SourceOutli
   const { existingQueue, ...rest } = needs;
   const outline = { ...rest, id, hasReceiver: receive !== undefined };
   if (existingQueue === undefined) return outline;
-  const { hostname, pathname } = new URL(existingQueue);
+  const { pathname } = new URL(existingQueue);
   const [account = '', name = ''] = pathname.split('/').slice(-2);
-  const region = /(?:^|\.)sqs(?:-fips)?\.([a-z0-9-]+)\./.exec(hostname)?.[1];
-  return { ...outline, existingQueue: { region, account, name } };
+  return { ...outline, existingQueue: { region: regionOfQueue(existingQueue), account, name } };
 }
 
 const reply: OutlineReply = await bundlePipeline(process.argv[2]!)

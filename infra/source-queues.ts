@@ -1,5 +1,5 @@
 /** A queue for each source that needs one, and for file streams the rule that fills it. */
-import { RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Aspects, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { Rule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
 import type { CfnBucket, IBucket } from 'aws-cdk-lib/aws-s3';
@@ -43,12 +43,22 @@ export function createSourceQueues(scope: Construct, props: SourceQueueProps): M
     queues.set(source.id, guarded);
     folders.forEach((folder, index) => forwardEvents(guarded, `Events${index}`, folder));
     if (ownsBucket && folders.some(({ Bucket }) => nameOf(Bucket) === nameOf(places.bucket.bucketName))) {
-      // The bucket's own method for this would add a custom resource, with a function and a role.
-      const bucket = places.bucket.node.defaultChild as CfnBucket;
-      bucket.notificationConfiguration = { eventBridgeConfiguration: { eventBridgeEnabled: true } };
+      sendEvents(places.bucket);
     }
   }
   return queues;
+}
+
+function sendEvents(bucket: IBucket): void {
+  // The bucket's own method for this would add a custom resource, with a function and a role.
+  const resource = bucket.node.defaultChild as CfnBucket;
+  resource.notificationConfiguration = { eventBridgeConfiguration: { eventBridgeEnabled: true } };
+  // A notification that the user adds brings that custom resource, which replaces the whole configuration.
+  Aspects.of(resource).add({
+    visit() {
+      if (bucket.node.tryFindChild('Notifications')) bucket.enableEventBridgeNotification();
+    },
+  });
 }
 
 /** S3's own notifications would refuse overlapping prefixes, and replace those that a bucket already has. */

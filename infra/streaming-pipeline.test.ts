@@ -6,6 +6,7 @@ import { Match, Template } from 'aws-cdk-lib/assertions';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
+import { SnsDestination } from 'aws-cdk-lib/aws-s3-notifications';
 import { Topic } from 'aws-cdk-lib/aws-sns';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
@@ -192,6 +193,17 @@ test('an edit of the pipeline keeps every logical id', () => {
   });
   edited.hasResourceProperties('AWS::Events::Rule', {
     EventPattern: { detail: { object: { key: [{ prefix: 'drop' }] } } },
+  });
+});
+
+test("a notification that is added to the bucket leaves a file stream's events on", () => {
+  const own = stackIn(temporaryFolder());
+  const { bucket } = new StreamingPipeline(own.stack, 'Plain', { entry: own.pipelineFile('plain', EDITED) });
+  bucket.addObjectCreatedNotification(new SnsDestination(new Topic(own.stack, 'Topic')), { prefix: 'out/' });
+  const [custom] = Object.values(Template.fromStack(own.stack).findResources('Custom::S3BucketNotifications'));
+  expect(custom.Properties.NotificationConfiguration).toEqual({
+    EventBridgeConfiguration: {},
+    TopicConfigurations: [expect.anything()],
   });
 });
 
