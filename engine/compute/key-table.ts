@@ -1,29 +1,39 @@
 import type { Callback } from '../plan/dataset.ts';
+import { KeyIndex } from '../storage/key-index.ts';
 import { detached, type KeyId, keyId } from '../storage/keys.ts';
 import { copyValue } from '../storage/values.ts';
 import { type RecordErrors, refusePromise } from './record-errors.ts';
 
 /** Values by key, in order of first sight. They sit in an array so that an update costs one look-up, not two. */
 export class KeyTable<V = unknown> {
-  readonly slots = new Map<KeyId, number>();
+  readonly index = new KeyIndex();
   readonly keys: unknown[] = [];
   readonly values: V[] = [];
 
-  /** Adds a key that it does not have, and that nobody will change. */
+  get(id: KeyId): V | undefined {
+    const slot = this.index.find(id);
+    return slot < 0 ? undefined : this.values[slot];
+  }
+
+  has(id: KeyId): boolean {
+    return this.index.find(id) >= 0;
+  }
+
+  /** Adds the key that `index.find` has just missed. Nobody may change it afterwards. */
   add(id: KeyId, key: unknown, value: V): void {
-    this.slots.set(id, this.keys.length);
+    this.index.add(id);
     this.keys.push(key);
     this.values.push(value);
   }
 
-  /** Adds a key straight from a user's record, which may be changed later or be a slice of the input. */
+  /** As `add`, for a key straight from a user's record, which may be changed later or be a slice of the input. */
   adopt(id: KeyId, key: unknown, value: V): void {
     const own = typeof key === 'string' ? detached(key) : copyValue(key);
     this.add(id === key ? (own as KeyId) : id, own, value);
   }
 
   clear(): void {
-    this.slots.clear();
+    this.index.clear();
     this.keys.length = this.values.length = 0;
   }
 }
@@ -42,8 +52,8 @@ export class Merger {
 
   add(table: KeyTable, key: unknown, value: unknown): void {
     const id = keyId(key);
-    const slot = table.slots.get(id);
-    if (slot === undefined) table.add(id, key, value);
+    const slot = table.index.find(id);
+    if (slot < 0) table.add(id, key, value);
     else table.values[slot] = this.apply(key, table.values[slot], value);
   }
 

@@ -60,17 +60,19 @@ async function slideTotals(
   const leaving = await panes.mergeInto(new KeyTable(), step.leaving, merger);
   const remover = new Merger(label, inverse, job.errors);
   const droppedEarly = [];
-  for (const [id, slot] of leaving.slots) {
-    if (totals.slots.has(id)) remover.add(totals, leaving.keys[slot], leaving.values[slot]);
-    else if (spec.filter && !entering.slots.has(id)) droppedEarly.push(id);
+  for (let from = 0; from < leaving.keys.length; from++) {
+    const id = leaving.index.ids[from];
+    const slot = totals.index.find(id);
+    if (slot >= 0) totals.values[slot] = remover.apply(totals.keys[slot], totals.values[slot], leaving.values[from]);
+    else if (spec.filter && !entering.has(id)) droppedEarly.push(id);
   }
 
   // The filter dropped these keys while the window still held their data. Spark fails here; we add them up afresh.
   if (droppedEarly.length > 0) {
     const whole = await panes.mergeInto(new KeyTable(), step.survivors, merger);
     for (const id of droppedEarly) {
-      const slot = whole.slots.get(id);
-      if (slot !== undefined) totals.add(id, whole.keys[slot], whole.values[slot]);
+      const slot = whole.index.find(id);
+      if (slot >= 0) merger.add(totals, whole.keys[slot], whole.values[slot]);
     }
   }
   return append(totals, entering, merger);

@@ -51,6 +51,7 @@ export async function runMapState(
     return true;
   };
 
+  let holdsObjects = false;
   const applyPairs = (pairs: unknown[]) => {
     for (let i = 0; i < pairs.length; i += 2) {
       const key = pairs[i];
@@ -61,6 +62,7 @@ export async function runMapState(
       // An object may have been changed in place, and any record keeps a key alive.
       const isTouched = value !== undefined && (spec.timeout !== undefined || typeof value === 'object');
       if (change === 'none' && !isTouched) continue;
+      holdsObjects ||= typeof value !== 'number' && typeof value !== 'string';
       if (entry) log.update(entry, value, time);
       else if (value !== undefined) log.insert(id, key, value, time);
     }
@@ -76,7 +78,7 @@ export async function runMapState(
 
   // Cached state must be what a cold start would read: shared with no other key, and with nothing the user holds.
   naming(label, () => {
-    for (const entry of log.fresh()) entry.value = copyValue(entry.value);
+    for (const entry of holdsObjects ? log.fresh() : []) entry.value = copyValue(entry.value);
   });
   if (pushSnapshot) await job.each(log.live(), ({ key, value }) => pushSnapshot([copyValue(key), copyValue(value)]));
   saveState(job, root, partition, log);

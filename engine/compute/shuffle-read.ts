@@ -38,8 +38,8 @@ export async function readGroups(job: Job, chunks: readonly Chunk[]): Promise<Ke
   for await (const pairs of job.frames(chunks)) {
     for (let i = 0; i < pairs.length; i += 2) {
       const id = keyId(pairs[i]);
-      const slot = table.slots.get(id);
-      if (slot === undefined) table.add(id, pairs[i], pairs[i + 1] as Runs);
+      const slot = table.index.find(id);
+      if (slot < 0) table.add(id, pairs[i], pairs[i + 1] as Runs);
       else appendRuns(table.values[slot]!, pairs[i + 1] as Runs);
     }
   }
@@ -66,12 +66,10 @@ export async function runShuffled(job: Job, root: RootOf<'shuffled'>, partition:
 }
 
 function* joined(kind: JoinKind, left: KeyTable<Runs>, right: KeyTable<Runs>): Generator {
-  for (const [id, slot] of left.slots) {
-    const match = right.slots.get(id);
-    yield* joinKey(kind, left.keys[slot], left.values[slot], match === undefined ? undefined : right.values[match]);
-  }
-  for (const [id, slot] of right.slots) {
-    if (!left.slots.has(id)) yield* joinKey(kind, right.keys[slot], undefined, right.values[slot]);
+  for (const [slot, id] of left.index.ids.entries())
+    yield* joinKey(kind, left.keys[slot], left.values[slot], right.get(id));
+  for (const [slot, id] of right.index.ids.entries()) {
+    if (!left.has(id)) yield* joinKey(kind, right.keys[slot], undefined, right.values[slot]);
   }
 }
 

@@ -102,14 +102,14 @@ function empty(table: KeyTable, buckets: Buckets): void {
 
 function combine(label: string, { create, add }: Combiner, buckets: Buckets, errors: RecordErrors): Router {
   const table = new KeyTable();
-  const { slots, values } = table;
+  const { index, values } = table;
   return {
     push(record) {
       if (!errors.isPair(label, record)) return;
       try {
         const id = keyId(record[0]);
-        const slot = slots.get(id);
-        if (slot !== undefined) values[slot] = add(values[slot], record[1]);
+        const slot = index.find(id);
+        if (slot >= 0) values[slot] = add(values[slot], record[1]);
         // One object may be the first value of several keys, and a reducer may change what it is given.
         else table.adopt(id, record[0], create ? create(record[1]) : copyValue(record[1]));
       } catch (error) {
@@ -124,17 +124,17 @@ function combine(label: string, { create, add }: Combiner, buckets: Buckets, err
 
 function group(label: string, buckets: Buckets, errors: RecordErrors): Router {
   const table = new KeyTable<Runs>();
-  const { slots, values } = table;
+  const { index, values } = table;
   let held = 0;
   return {
     push(record) {
       if (!errors.isPair(label, record)) return;
       try {
         const id = keyId(record[0]);
-        const slot = slots.get(id);
+        const slot = index.find(id);
         const value = copyValue(record[1]);
-        if (slot === undefined) table.adopt(id, record[0], [value, 1]);
-        if (slot === undefined || extendRuns(values[slot]!, value, 1)) held++;
+        if (slot < 0) table.adopt(id, record[0], [value, 1]);
+        if (slot < 0 || extendRuns(values[slot]!, value, 1)) held++;
       } catch (error) {
         errors.fail(label, record, error);
       }

@@ -38,9 +38,9 @@ export async function runUpdateState(
   };
 
   await job.each(log.live(), (entry) => {
-    const slot = groups.slots.get(keyId(entry.key));
-    const next = advance(entry.key, slot === undefined ? undefined : pending[slot], entry.value);
-    if (slot !== undefined) pending[slot] = undefined;
+    const slot = groups.index.find(keyId(entry.key));
+    const next = advance(entry.key, slot < 0 ? undefined : pending[slot], entry.value);
+    if (slot >= 0) pending[slot] = undefined;
     if (!Object.is(next, entry.value)) log.update(entry, next, time);
   });
   await job.each(pending.keys(), (slot) => {

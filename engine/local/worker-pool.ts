@@ -13,7 +13,8 @@ const CLOSE_PATIENCE_MS = 5000;
 /** The first worker starts at once, and each other when its lane is first used. One that dies is replaced. */
 export class WorkerPool implements Invoker {
   readonly concurrency: number;
-  readonly maxPayloadBytes = 64 * 1024 * 1024;
+  /** Past this a file is quicker than Base64 in a message, which the one main thread has to read and write again. */
+  readonly maxPayloadBytes = 512 * 1024;
   readonly #threads = new Map([[0, new Thread()]]);
   #setup: WorkerSetup | undefined;
 

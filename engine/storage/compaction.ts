@@ -1,6 +1,8 @@
 import type { Segment } from './records.ts';
 
 const FAN_IN = 8;
+/** Large batches would otherwise rewrite the base every other time. */
+const LEAST_DELTAS = 5;
 
 const tierOf = (entries: number) => Math.floor(Math.log2(Math.max(entries, 1)) / Math.log2(FAN_IN));
 
@@ -12,7 +14,9 @@ const tierOf = (entries: number) => Math.floor(Math.log2(Math.max(entries, 1)) /
  */
 export function segmentsToKeep(segments: readonly Segment[], fresh: number): number {
   const [base, ...deltas] = segments;
-  if (!base || deltas.reduce((sum, delta) => sum + delta.entries, fresh) * 2 >= base.entries) return 0;
+  if (!base || fresh * 2 >= base.entries) return 0;
+  const changes = deltas.reduce((sum, delta) => sum + delta.entries, fresh);
+  if (deltas.length >= LEAST_DELTAS && changes * 2 >= base.entries) return 0;
 
   let merged = fresh;
   for (;;) {

@@ -3,10 +3,11 @@
  *
  *     format (1 byte) · flags (1) · payload length (4, big-endian) · CRC-32 of flags and payload (4) · payload
  *
- * The payload is a JSON array of values (see values.ts), or raw bytes, and may be compressed with Brotli.
+ * The payload is a JSON array of values (values.ts), columns (columns.ts) or raw bytes, and may be compressed with Brotli.
  */
 import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
 import { MillraceError } from '../errors.ts';
+import { decodeColumns, encodeColumns, flattenPairs, pairUp } from './columns.ts';
 import { fromJsonForm, toJsonForm } from './values.ts';
 
 export const FORMAT_VERSION = 1;
@@ -15,8 +16,13 @@ export const FRAME_HEADER_BYTES = 10;
 const COMPRESSED = 1;
 const TAGGED = 2;
 const RAW = 4;
+/** The payload is columns, of `key, value, key, value, …`. */
+const COLUMNS = 8;
+/** With COLUMNS: each key and value are one value, `[key, value]`. */
+const PAIRED = 16;
 
 const WORTH_COMPRESSING_BYTES = 256;
+const WORTH_COLUMNS_VALUES = 32;
 const FRAME_BYTES = 256 * 1024;
 const MAX_FRAME_VALUES = 16_384;
 
@@ -77,6 +83,20 @@ function* payloads(bytes: Uint8Array, name: string, room = Infinity): Generator<
   }
 }
 
+function toPayload(values: unknown[]): [payload: Buffer, layout: number] {
+  if (values.length >= WORTH_COLUMNS_VALUES) {
+    const flat = flattenPairs(values);
+    const columns = encodeColumns(flat ?? values);
+    if (columns) return [columns, flat ? COLUMNS | PAIRED : COLUMNS];
+  }
+  return [Buffer.from(JSON.stringify(values)), 0];
+}
+
+function fromPayload(payload: Buffer, flags: number): unknown[] {
+  if (!(flags & COLUMNS)) return JSON.parse(payload.toString()) as unknown[];
+  return flags & PAIRED ? pairUp(decodeColumns(payload)) : decodeColumns(payload);
+}
+
 /** Collects values into frames of a bounded size. A value is checked when added, and must not change afterwards. */
 export class FrameWriter {
   /** The size of the frames closed so far. */
@@ -121,8 +141,8 @@ export class FrameWriter {
   #close(): void {
     const count = this.#values.length;
     if (count === 0) return;
-    const payload = Buffer.from(JSON.stringify(this.#values));
-    const closed = frame(payload, this.#flags, this.#compress);
+    const [payload, layout] = toPayload(this.#values);
+    const closed = frame(payload, this.#flags | layout, this.#compress);
     this.#frames.push(closed);
     this.bytes += closed.length;
     this.#limit = Math.min(MAX_FRAME_VALUES, Math.ceil((count * FRAME_BYTES) / payload.length));
@@ -134,7 +154,7 @@ export class FrameWriter {
 /** The values of each frame in turn, all newly made. `maxBytes` bounds what frames from outside may expand to. */
 export function* readFrames(bytes: Uint8Array, name: string, maxBytes?: number): Generator<unknown[]> {
   for (const [payload, flags] of payloads(bytes, name, maxBytes)) {
-    const values = JSON.parse(payload.toString()) as unknown[];
+    const values = fromPayload(payload, flags);
     yield flags & TAGGED ? (fromJsonForm(values) as unknown[]) : values;
   }
 }

@@ -34,15 +34,22 @@ function canonical(key: unknown, depth: number): string {
   return `{${fields.map(([name, value]) => `${JSON.stringify(name)}:${canonical(value, depth + 1)}`).join(',')}}`;
 }
 
-/** 32-bit FNV-1a over UTF-16 code units, then MurmurHash3's finaliser to spread it. */
+const FNV_BASIS = 0x811c9dc5 | 0;
+
 export function hashOf(id: KeyId): number {
-  let hash = 0x811c9dc5 | 0;
-  if (typeof id === 'number' && (id | 0) === id) {
-    hash ^= id;
-  } else {
-    const text = typeof id === 'string' ? id : canonical(id, 0);
-    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  }
+  if (typeof id === 'number' && (id | 0) === id) return spread(FNV_BASIS ^ id);
+  return hashOfText(typeof id === 'string' ? id : canonical(id, 0));
+}
+
+/** 32-bit FNV-1a over UTF-16 code units. */
+export function hashOfText(text: string): number {
+  let hash = FNV_BASIS;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return spread(hash);
+}
+
+/** MurmurHash3's finaliser. */
+function spread(hash: number): number {
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
   return hash ^ (hash >>> 16);

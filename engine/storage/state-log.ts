@@ -2,6 +2,7 @@ import { prefetched } from '../concurrently.ts';
 import { type BlobWriter, describeBlob, readBlob, type Storage } from './blobs.ts';
 import { segmentsToKeep } from './compaction.ts';
 import { encodeValue, FrameWriter, readFrames } from './frames.ts';
+import { KeyIndex } from './key-index.ts';
 import { type KeyId, keyId } from './keys.ts';
 import type { Segment } from './records.ts';
 import { heapBytes } from './warm-cache.ts';
@@ -26,7 +27,10 @@ export class StateLog {
   /** How many keys have a value. */
   size = 0;
   segments: Segment[] = [];
-  readonly #entries = new Map<KeyId, Entry>();
+  readonly #index = new KeyIndex();
+  /** By slot. An index cannot drop a key, so a slot is left empty until there are enough to number them afresh. */
+  #entries: (Entry | undefined)[] = [];
+  #emptySlots = 0;
   readonly #log: (Entry | undefined)[] = [];
   readonly #stamps: number[] = [];
   /** Where each segment's stretch ends. */
@@ -56,19 +60,20 @@ export class StateLog {
 
   get heapBytes(): number {
     return heapBytes(
-      this.#entries.size,
+      this.#entries.length,
       this.segments.reduce((sum, segment) => sum + segment.length, 0),
     );
   }
 
   find(id: KeyId): Entry | undefined {
-    return this.#entries.get(id);
+    const slot = this.#index.find(id);
+    return slot < 0 ? undefined : this.#entries[slot];
   }
 
   /** For a key that `find` does not find. Stamps never fall from one write to the next. */
   insert(id: KeyId, key: unknown, value: unknown, stamp: number): void {
     const entry = { key, value, position: this.#log.length };
-    this.#entries.set(id, entry);
+    this.#enter(id, entry);
     this.#log.push(entry);
     this.#stamps.push(stamp);
     if (value !== undefined) this.size++;
@@ -139,7 +144,8 @@ export class StateLog {
       const entry = log[position];
       if (entry === undefined) continue;
       if (dropRemovals && entry.value === undefined) {
-        this.#entries.delete(keyId(entry.key));
+        this.#entries[this.#index.find(keyId(entry.key))] = undefined;
+        this.#emptySlots++;
         continue;
       }
       this.#stamps[next] = this.#stamps[position]!;
@@ -148,6 +154,18 @@ export class StateLog {
     }
     log.length = this.#stamps.length = next;
     this.#front = Math.min(this.#front, start);
+    if (2 * this.#emptySlots <= this.#entries.length) return;
+    this.#index.clear();
+    this.#entries = [];
+    this.#emptySlots = 0;
+    for (const entry of log) if (entry) this.#enter(keyId(entry.key), entry);
+  }
+
+  #enter(id: KeyId, entry: Entry): void {
+    const slot = this.#index.find(id);
+    if (slot < 0) this.#index.add(id);
+    else this.#emptySlots--;
+    this.#entries[slot < 0 ? this.#entries.length : slot] = entry;
   }
 
   #encode(start: number): Buffer {
