@@ -15,6 +15,7 @@ type Arguments = [length: number, slide?: number | Options, options?: Options];
 interface Shape extends Options {
   length: number;
   slide: number;
+  dropsOnlyEmpty?: boolean;
 }
 
 function shapeOf({ node }: Stream, name: string, [length, second, third]: Arguments, known: (keyof Options)[]): Shape {
@@ -43,6 +44,7 @@ function keyed(parent: Stream, name: string, fn: unknown, inverse: unknown, shap
     partitions: parent.graph.partitionsFor(name, shape),
     inverse: optional(inverse),
     filter: optional(shape.filter),
+    dropsOnlyEmpty: shape.dropsOnlyEmpty,
   };
   return child(parent, { name, requestedId: shape.id, spec, callback: fn }, shape.slide);
 }
@@ -81,6 +83,6 @@ export function count(parent: Stream, given: Arguments): Stream {
 export function countByValue(parent: Stream, given: Arguments): Stream {
   const name = 'countByValueAndWindow';
   const filter = ([, times]: [unknown, number]) => times !== 0;
-  const shape = { ...shapeOf(parent, name, given, ['id', 'numPartitions']), filter };
+  const shape = { ...shapeOf(parent, name, given, ['id', 'numPartitions']), filter, dropsOnlyEmpty: true };
   return keyed(derive(parent, name, ops.withOnes(name)), name, ops.add, (a: number, b: number) => a - b, shape);
 }

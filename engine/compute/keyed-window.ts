@@ -1,5 +1,5 @@
 /** Windows that reduce by key. plan/panes.ts has decided which panes to read, merge and keep. */
-import type { Callback, Consumer, RootOf } from '../plan/dataset.ts';
+import { type Callback, type Consumer, mayDropEarly, type RootOf } from '../plan/dataset.ts';
 import { TOTALS_SLOT } from '../plan/panes.ts';
 import { copyValue } from '../storage/values.ts';
 import type { Job } from './job.ts';
@@ -64,7 +64,7 @@ async function slideTotals(
     const id = leaving.index.ids[from];
     const slot = totals.index.find(id);
     if (slot >= 0) totals.values[slot] = remover.apply(totals.keys[slot], totals.values[slot], leaving.values[from]);
-    else if (spec.filter && !entering.has(id)) droppedEarly.push(id);
+    else if (mayDropEarly(spec) && !entering.has(id)) droppedEarly.push(id);
   }
 
   // The filter dropped these keys while the window still held their data. Spark fails here; we add them up afresh.

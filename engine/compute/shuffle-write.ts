@@ -53,11 +53,12 @@ export function openExchange(exchange: Exchange, partition: number, job: Job): C
     const pieces = buckets.take();
     const data = Buffer.concat(pieces);
     if (data.length === 0) return;
+    let end = 0;
     job.results.shuffles.push({
       exchange: job.stages.exchanges.get(exchange)!,
       partition,
       firstBucket: exchange.by === 'same' ? partition : 0,
-      sizes: pieces.map((piece) => piece.length),
+      ends: pieces.map((piece) => (end += piece.length)),
       data: job.hold(data),
     });
   };

@@ -63,6 +63,13 @@ export interface KeyedWindowSpec {
   partitions: number;
   inverse?: Callback;
   filter?: Callback;
+  /** The filter is our own, and drops a key only when none of its records is left. */
+  dropsOnlyEmpty?: boolean;
+}
+
+/** Whether a key may be missing from an inverse window's totals while its panes still hold it. */
+export function mayDropEarly({ inverse, filter, dropsOnlyEmpty }: KeyedWindowSpec): boolean {
+  return inverse !== undefined && filter !== undefined && !dropsOnlyEmpty;
 }
 
 /** A data set at which a stage begins. */

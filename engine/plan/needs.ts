@@ -2,7 +2,7 @@
 import { overlaps } from '../storage/keys.ts';
 import type { Pane, Part, Shard, StateStore, Store } from '../storage/records.ts';
 import type { BatchPlan } from './batch-plan.ts';
-import type { Exchange, Root } from './dataset.ts';
+import { type Exchange, mayDropEarly, type Root } from './dataset.ts';
 import { panesRead } from './panes.ts';
 import { type MapOutput, sliceOutput, type Work } from './task.ts';
 import { type BatchFacts, isRememberedId } from './timeline.ts';
@@ -74,16 +74,16 @@ function piecesOf(root: Root, partition: number): unknown[] {
       return shardsOf(root.store, partition, root.partitions);
     case 'keyedWindow': {
       // A key that the filter dropped too early is worked out again from the whole window.
-      const panes = [...panesRead(root.step), ...(root.spec.filter ? root.step.survivors : [])];
-      return panes.flatMap((pane) => partsOf(pane, partition, root.partitions));
+      const panes = [...panesRead(root.step), ...(mayDropEarly(root.spec) ? root.step.survivors : [])];
+      return [...panes, ...panes.flatMap((pane) => partsOf(pane, partition, root.partitions))];
     }
     default:
       return [];
   }
 }
 
-/** The facts without the splits, shards and parts that this work does not read. They still give the same plan. */
-export function factsFor({ facts, roots }: BatchPlan, work: readonly Work[]): BatchFacts {
+/** The facts without the splits, shards, panes and parts that this work does not read. They still give the same plan. */
+export function factsFor({ facts, roots, paneSteps }: BatchPlan, work: readonly Work[]): BatchFacts {
   const needed = new Set<unknown>();
   for (const { stage, from, to } of work) {
     for (let partition = from; partition < to; partition++) {
@@ -91,15 +91,20 @@ export function factsFor({ facts, roots }: BatchPlan, work: readonly Work[]): Ba
     }
   }
   const narrowPane = (pane: Pane): Pane => ({ ...pane, parts: pane.parts.filter((part) => needed.has(part)) });
-  const narrowStore = (store: Store): Store =>
-    store.kind === 'state'
-      ? { ...store, shards: store.shards.filter((shard) => needed.has(shard)) }
-      : { ...store, panes: store.panes.map(narrowPane), ...(store.totals && { totals: narrowPane(store.totals) }) };
+  const narrowStore = (id: string, store: Store): Store => {
+    if (store.kind === 'state') return { ...store, shards: store.shards.filter((shard) => needed.has(shard)) };
+    // A raw window's panes are its partitions, which every task must count alike.
+    const panes =
+      paneSteps.get(id)?.step.style === 'raw' ? store.panes : store.panes.filter((pane) => needed.has(pane));
+    return { ...store, panes: panes.map(narrowPane), ...(store.totals && { totals: narrowPane(store.totals) }) };
+  };
 
   const inputs: BatchFacts['inputs'] = new Map();
   for (const [id, { splits, details }] of facts.inputs) {
     inputs.set(id, { details, splits: splits.map((split) => (needed.has(split) ? split : { split: 0, bytes: 0 })) });
   }
-  const stores = new Map([...facts.stores].map(([id, store]) => [id, isRememberedId(id) ? store : narrowStore(store)]));
+  const stores = new Map(
+    [...facts.stores].map(([id, store]) => [id, isRememberedId(id) ? store : narrowStore(id, store)]),
+  );
   return { ...facts, inputs, stores };
 }

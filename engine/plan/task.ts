@@ -25,12 +25,12 @@ export interface Task {
   inlineBytes: number;
 }
 
-/** Some of what one map partition sent: the buckets from `firstBucket` on, end to end, with their sizes as the index. */
+/** Some of what one map partition sent: the buckets from `firstBucket` on, end to end, with where each ends as the index. */
 export interface MapOutput {
   exchange: number;
   partition: number;
   firstBucket: number;
-  sizes: number[];
+  ends: number[];
   data: Chunk;
 }
 
@@ -69,18 +69,17 @@ export function inPartitionOrder<T extends { partition: number }>(items: readonl
 
 /** Buckets `from` up to `to` of an output, or `undefined` if they are empty. */
 export function sliceOutput(output: MapOutput, from: number, to: number): MapOutput | undefined {
-  const { firstBucket, sizes, data } = output;
+  const { firstBucket, ends, data } = output;
   const start = Math.max(from - firstBucket, 0);
-  const end = Math.min(to - firstBucket, sizes.length);
-  let length = 0;
-  for (let i = start; i < end; i++) length += sizes[i]!;
+  const end = Math.min(to - firstBucket, ends.length);
+  const offset = start > 0 && start < end ? ends[start - 1]! : 0;
+  const length = start < end ? ends[end - 1]! - offset : 0;
   if (length === 0) return undefined;
-  let offset = 0;
-  for (let i = 0; i < start; i++) offset += sizes[i]!;
   return {
-    ...output,
+    exchange: output.exchange,
+    partition: output.partition,
     firstBucket: firstBucket + start,
-    sizes: sizes.slice(start, end),
+    ends: ends.slice(start, end).map((at) => at - offset),
     data:
       data instanceof Uint8Array
         ? data.subarray(offset, offset + length)

@@ -2,7 +2,7 @@ import type { Segment } from './records.ts';
 
 const FAN_IN = 8;
 /** Large batches would otherwise rewrite the base every other time. */
-const LEAST_DELTAS = 5;
+const LEAST_DELTAS = 4;
 
 const tierOf = (entries: number) => Math.floor(Math.log2(Math.max(entries, 1)) / Math.log2(FAN_IN));
 

@@ -75,6 +75,25 @@ describe('frames', () => {
     expect(frames.flat()).toEqual(Array.from({ length: 50_000 }, (_, i) => [i, i % 1000 ? 'x' : undefined]).flat());
   });
 
+  it('give back any pairs, whether or not they suit columns', () => {
+    const integer = fc.oneof(fc.integer(), fc.constantFrom(2 ** 31 - 1, -(2 ** 31), 2 ** 31, -0));
+    const key = fc.oneof(
+      { weight: 60, arbitrary: fc.string({ unit: 'binary', maxLength: 20 }) },
+      fc.constantFrom('\ud83d', '\ude00', '\ufeff', 7),
+    );
+    const pairsOf = (value) => fc.array(fc.tuple(key, value), { minLength: 40, maxLength: 90 });
+    const property = fc.property(fc.oneof(pairsOf(fc.integer()), pairsOf(integer), pairsOf(anything)), (pairs) => {
+      const [apart, whole] = [true, false].map((compress) => new FrameWriter({ compress }));
+      for (const pair of pairs) {
+        apart.addPair(...pair);
+        whole.add(pair);
+      }
+      expect([...readFrames(apart.take(), 'it')].flat()).toStrictEqual(pairs.flat());
+      expect([...readFrames(whole.take(), 'it')].flat()).toStrictEqual(pairs);
+    });
+    fc.assert(property, { seed: 4, numRuns: 60 });
+  });
+
   it('name what is damaged, whichever byte it is', () => {
     const bytes = encodeValue({ some: 'value', big: 1n });
     for (let at = 0; at < bytes.length; at++) {

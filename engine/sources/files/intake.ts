@@ -46,7 +46,8 @@ export class Intake {
   /** Says whether it left files for lack of room. */
   async fill(): Promise<boolean> {
     while (this.#book.waitingCount > 0) {
-      const window = this.#book.takeFirst(WINDOW);
+      const wanted = this.#settings.maxFilesPerBatch - this.portions.length;
+      const window = this.#book.takeFirst(Math.max(1, Math.min(WINDOW, wanted)));
       const looks = await Promise.all(window.map(([path]) => this.#look(path)));
       for (const [index, [path]] of window.entries()) {
         if (this.#hasRoom() && (await this.#offer(window[index]!, looks[index]))) continue;
