@@ -44,6 +44,6 @@ function outOfTime(): MillraceError {
   return new MillraceError(
     'transient',
     'A task timed out or was throttled until the scheduler had no time left for it. See the logs of both functions; ' +
-      'raise memorySize, or use more partitions or a lower maxRate.',
+      'raise timeout or memorySize. More partitions, or a lower maxBatchBytes, will shorten later tasks.',
   );
 }

@@ -43,7 +43,7 @@ export function lambdaInvoker({ functionName, concurrency, client }: LambdaInvok
 function explain(payload: string): string {
   const detail = summarise(payload).slice(0, MAX_QUOTED_CHARACTERS);
   if (/Sandbox\.Timedout|Task timed out/.test(detail)) {
-    return `timed out (${detail}). Raise its timeout, or use more partitions or a lower maxRate.`;
+    return `timed out (${detail}). Raise its timeout. More partitions, or a lower maxBatchBytes, will shorten later tasks.`;
   }
   // The kernel kills a runtime that outgrows its memory.
   if (/OutOfMemory|out of memory|signal: killed/.test(detail)) {

@@ -1,4 +1,3 @@
-import { getHeapStatistics } from 'node:v8';
 import { MillraceError, toReport, usageError } from '../errors.ts';
 import { type BatchPlan, planBatch } from '../plan/batch-plan.ts';
 import type { Pipeline } from '../plan/graph.ts';
@@ -26,7 +25,7 @@ export class Compute {
   readonly #pipeline: Pipeline;
 
   constructor(pipeline: Pipeline, ports: Ports, options: ComputeOptions = {}) {
-    const { cacheBytes = getHeapStatistics().heap_size_limit / 3, spillBytes = 32 * 1024 * 1024 } = options;
+    const { cacheBytes, spillBytes = 32 * 1024 * 1024 } = options;
     this.#pipeline = pipeline;
     this.host = { ports, cache: new WarmCache(cacheBytes), spillBytes };
   }

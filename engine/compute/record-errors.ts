@@ -53,7 +53,7 @@ export class RecordErrors {
     throw new MillraceError(
       'callback',
       `${operator} failed on the record ${abridged(record)}${position ? ` from ${position}` : ''}: ${messageOf(error)}\n` +
-        `Nothing of batch ${this.#time} was committed. Mend the code and run again` +
+        `Nothing of batch ${this.#time} was committed. Mend the code or the input, and run again` +
         (isRecordAtFault ? ", or set onRecordError: 'dead-letter' to go on without the record." : '.'),
       { cause: error },
     );

@@ -1,6 +1,6 @@
 /** One batch, from its cut to its clean. Steps 1 and 2, the tick and the lease, are in scheduler.ts. */
 import { allEnded } from '../concurrently.ts';
-import { InputLostError, MillraceError } from '../errors.ts';
+import { InputLostError, isTransient, MillraceError } from '../errors.ts';
 import { type BatchPlan, planBatch } from '../plan/batch-plan.ts';
 import type { DueBatch } from '../plan/due.ts';
 import { isIdle } from '../plan/idle.ts';
@@ -124,11 +124,15 @@ async function run(
   request: BatchRequest,
 ): Promise<'out-of-time' | 'again' | undefined> {
   const { pipeline, ports } = runtime;
-  const inherited = progress.results.blobs.length;
+  const [inheritedBlobs, inheritedTasks] = [progress.results.blobs.length, progress.tasks.length];
+  const save = () =>
+    ledger.write({ plan: { ...open, progress: { fingerprint: pipeline.fingerprint, state: progress } } });
   try {
     if (await runStages(runtime, ledger.lease, plan, progress, request)) return undefined;
   } catch (error) {
-    await discard(ports, progress.results.blobs.slice(inherited));
+    // Otherwise a long batch would begin again whenever one of its tasks met a busy service.
+    if (isTransient(error) && progress.tasks.length > inheritedTasks) await save();
+    else await discard(ports, progress.results.blobs.slice(inheritedBlobs));
     if (error instanceof InputLostError && pipeline.sources.get(error.sourceId)?.recutWhenLost) {
       ports.log.warn(`${error.message} Going on without it, as the source's options allow.`);
       await cutAgain(runtime, ledger, open, error.sourceId, request);
@@ -138,7 +142,7 @@ async function run(
     if (mayBeDamaged) await ledger.write({ plan: { ...open, progress: undefined } });
     throw error;
   }
-  await ledger.write({ plan: { ...open, progress: { fingerprint: pipeline.fingerprint, state: progress } } });
+  await save();
   return 'out-of-time';
 }
 

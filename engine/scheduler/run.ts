@@ -55,7 +55,6 @@ export async function runStages(
 
     const inlined = totalLength(results.shuffles.flatMap(({ data }) => (data instanceof Uint8Array ? [data] : [])));
     const inlineBytes = (invoker.maxPayloadBytes * INLINE_SHARE - inlined) / progress.pending.length;
-    const done = new Set<Work[]>();
     await mapConcurrently(progress.pending, invoker.concurrency, async (work, _index, lane) => {
       if (!lease.isHeld) throw new LeaseLostError();
       if (isOutOfTime()) return;
@@ -64,9 +63,8 @@ export async function runStages(
       const outcome = await invokeTask(runtime, task, lane, abandon);
       addResults(results, outcome.results);
       progress.tasks.push({ ...outcome.info, name: taskName(plan, work) });
-      done.add(work);
+      progress.pending = progress.pending.filter((other) => other !== work);
     });
-    progress.pending = progress.pending.filter((work) => !done.has(work));
 
     if (progress.pending.length > 0) continue;
     const unread = new Set(

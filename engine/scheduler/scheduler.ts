@@ -33,7 +33,6 @@ interface Committed {
   manifest: Manifest;
 }
 
-const CACHE_BYTES = 256 * 1024 * 1024;
 /** A batch that has failed this often is tried only once in a while, until the code changes. */
 const HALTED_AFTER_TRIES = 3;
 const HALTED_RETRY_MS = 60_000;
@@ -52,7 +51,7 @@ export class Scheduler {
       ports,
       invoker,
       tuning: { ...DEFAULT_TUNING, ...tuning },
-      cache: new WarmCache(CACHE_BYTES),
+      cache: new WarmCache(),
     };
   }
 

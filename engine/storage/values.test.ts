@@ -94,6 +94,22 @@ describe('frames', () => {
     fc.assert(property, { seed: 4, numRuns: 60 });
   });
 
+  it.each([
+    [
+      'integers',
+      (i) => i * 1000 - 2000,
+      'AQgAAABVbGi6dBAeAAECAAECAAECAAECAAECAMOpw6nDqcOpw6nDqcOpw6nDqcOpw6nDqcOpw6nDqQGfH88PANAPoB/wLsA+kE7gXbBtgH3QjAGgnAHwqwHAuwGQywE=',
+    ],
+    [
+      'other values',
+      (i) => (i ? i / 2 : undefined),
+      'AQoAAABy0XYbzhAeAAECAAECAAECAAECAAECAMOpw6nDqcOpw6nDqcOpw6nDqcOpw6nDqcOpw6nDqQBbeyIkIjoidW5kZWZpbmVkIn0sMC41LDEsMS41LDIsMi41LDMsMy41LDQsNC41LDUsNS41LDYsNi41LDcsNy41XQ==',
+    ],
+  ])('read the columns of %s that format 1 wrote', (_kind, valueOf, stored) => {
+    const pairs = Array.from({ length: 16 }, (_, i) => ['é'.repeat(i % 3), valueOf(i)]);
+    expect([...readFrames(Buffer.from(stored, 'base64'), 'it')]).toStrictEqual([pairs.flat()]);
+  });
+
   it('name what is damaged, whichever byte it is', () => {
     const bytes = encodeValue({ some: 'value', big: 1n });
     for (let at = 0; at < bytes.length; at++) {

@@ -1,3 +1,5 @@
+import { getHeapStatistics } from 'node:v8';
+
 /**
  * What a warm process remembers, within a bound. An entry is taken out while in use, and put back only when the work
  * succeeds, so a failed attempt leaves nothing behind and two attempts never share an entry.
@@ -7,7 +9,7 @@ export class WarmCache {
   readonly #capacity: number;
   #bytes = 0;
 
-  constructor(capacityBytes: number) {
+  constructor(capacityBytes = getHeapStatistics().heap_size_limit / 3) {
     this.#capacity = capacityBytes;
   }
 

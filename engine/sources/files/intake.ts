@@ -47,7 +47,8 @@ export class Intake {
   async fill(): Promise<boolean> {
     while (this.#book.waitingCount > 0) {
       const wanted = this.#settings.maxFilesPerBatch - this.portions.length;
-      const window = this.#book.takeFirst(Math.max(1, Math.min(WINDOW, wanted)));
+      if (wanted === 0) return true;
+      const window = this.#book.takeFirst(Math.min(WINDOW, wanted));
       const looks = await Promise.all(window.map(([path]) => this.#look(path)));
       for (const [index, [path]] of window.entries()) {
         if (this.#hasRoom() && (await this.#offer(window[index]!, looks[index]))) continue;
