@@ -58,7 +58,7 @@ export async function wholeCommand(options: Options): Promise<void> {
     ['1 GB', 10_000_000],
   ] as const) {
     const input = text(1, lines);
-    const runs = await inTurn(options, {
+    const runs = await inTurn(size === '1 GB' ? { ...options, runs: 1 } : options, {
       loop: () => plain('wordcount', input),
       one: () => millrace('wordcount', input, { workers: 1 }),
       two: () => millrace('wordcount', input),
@@ -79,7 +79,7 @@ export async function wholeCommand(options: Options): Promise<void> {
     );
   }
   table(
-    'Word count of one file, whole command',
+    'Word count of one file, whole command (1 GB is run once)',
     ['Work', 'Millrace', 'Plain loop', 'Speed ÷ loop', 'Peak memory'],
     rows,
   );
