@@ -18,7 +18,7 @@ export interface HandlerOptions<Settings> {
 
 export type Surroundings<Settings> = Required<HandlerOptions<Settings>>;
 
-export interface LambdaContext {
+interface LambdaContext {
   getRemainingTimeInMillis(): number;
 }
 

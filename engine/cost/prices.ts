@@ -1,7 +1,7 @@
 /** The one price table. docs/cost.md says where each figure comes from. */
 import { MEMORY_SIZES } from '../aws/defaults.ts';
 
-export const PRICE_BASIS = 'us-east-1, arm64, no free tier, prices of 2026-11-09';
+const PRICE_BASIS = 'us-east-1, arm64, no free tier, prices of 2026-11-09';
 export const MONTH_MS = 730 * 3_600_000;
 
 const GB = 1024 ** 3;
@@ -80,7 +80,7 @@ export interface Estimate {
   priceBasis: string;
 }
 
-export interface EstimateItem {
+interface EstimateItem {
   item: CostItem;
   label: string;
   /** How many of `unit` a month. */

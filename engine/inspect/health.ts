@@ -3,7 +3,7 @@ import type { Backlog } from '../sources/source.ts';
 import type { BatchInfo, Head } from '../storage/records.ts';
 import { formatBacklog, formatDuration } from './units.ts';
 
-export type Health = 'running' | 'behind' | 'paused' | 'halted' | 'stopped' | 'never-run';
+type Health = 'running' | 'behind' | 'paused' | 'halted' | 'stopped' | 'never-run';
 
 export interface Verdict {
   health: Health;

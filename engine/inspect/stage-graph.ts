@@ -16,7 +16,7 @@ export interface StageView {
   operators: OperatorView[];
 }
 
-export interface OperatorView {
+interface OperatorView {
   label: string;
   kind: 'source' | 'store' | 'step' | 'shuffle' | 'output';
   /** The index of the operator that feeds it. The first has none. */

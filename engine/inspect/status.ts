@@ -44,7 +44,7 @@ export interface SourceStatus {
   rateLimit?: number;
 }
 
-export interface StoreStatus {
+interface StoreStatus {
   id: string;
   kind: 'state' | 'window';
   bytes: number;

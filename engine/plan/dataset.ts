@@ -30,7 +30,7 @@ export interface Combiner {
 }
 
 /** How records cross from one stage to the next. */
-export type Routing =
+type Routing =
   /** By key, as `key, combined value`. */
   | { by: 'combine'; combiner: Combiner }
   /** By key, as `key, runs of values`. */

@@ -5,7 +5,7 @@ import type { Shape } from '../storage/records.ts';
 import type { Callback, Dataset, KeyedWindowSpec, MapStateSpec, UpdateStateSpec } from './dataset.ts';
 import type { StreamingListener } from './listener.ts';
 
-export type StreamSpec =
+type StreamSpec =
   | { kind: 'source'; source: Source }
   | { kind: 'derived'; derive: (parents: Dataset[], time: number) => Dataset }
   | { kind: 'window'; length: number }

@@ -59,7 +59,7 @@ export interface ObjectInfo {
 }
 
 /** Names the folders, each ending in a slash, that are of no interest. It is a hint, and may be ignored. */
-export type SkipFolder = (folder: string) => boolean;
+type SkipFolder = (folder: string) => boolean;
 
 /** Reports may be late or repeated, and may name files that have not changed. Now and then one may be lost. */
 export interface FolderWatch {

@@ -28,7 +28,7 @@ export interface Head {
 /** A value in the head, or in a blob when it would make every write of the head dear. */
 export type Box<T> = { value: T } | { ref: BlobRef };
 
-export interface Failure {
+interface Failure {
   at: number;
   attempts: number;
   fingerprint: string;
@@ -54,7 +54,7 @@ export interface Shape {
   code: string;
 }
 
-export interface SourcePosition {
+interface SourcePosition {
   cursor: unknown;
   memory: Segment[];
 }

@@ -105,7 +105,7 @@ export class MemoryObjects implements ObjectStore {
   }
 }
 
-export class MemoryQueue implements Queue {
+class MemoryQueue implements Queue {
   readonly messages = new Map<string, { body: string; hiddenUntil: number }>();
   readonly #clock: Clock;
   #sent = 0;

@@ -17,7 +17,7 @@ const dynalite: (options: { createTableMs: number }) => Server = createRequire(i
 
 export const silentLog: Log = { info() {}, warn() {}, error() {} };
 
-export interface EmulatedPipeline {
+interface EmulatedPipeline {
   ports: Ports;
   tableName: string;
   bucket: string;

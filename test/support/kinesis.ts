@@ -19,7 +19,7 @@ async function listen(server: Server): Promise<string> {
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
 
-export type KinesisEmulator = Awaited<ReturnType<typeof startKinesis>>;
+type KinesisEmulator = Awaited<ReturnType<typeof startKinesis>>;
 
 /** Unlike AWS, kinesalite always says that a reader is 0 ms behind, and never answers an AT_TIMESTAMP past the last record. */
 export async function startKinesis() {

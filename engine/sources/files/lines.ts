@@ -66,7 +66,7 @@ function afterLastLineEnd(bytes: Buffer, { unit, unitAt }: Encoding): number {
 }
 
 /** The hot path. */
-export function eachLine(block: string, visit: (line: string) => void): void {
+function eachLine(block: string, visit: (line: string) => void): void {
   const text = block.includes('\r') ? block.replace(/\r\n?/g, '\n') : block;
   let start = 0;
   for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', start)) {

@@ -25,7 +25,7 @@ export async function storedHead(folder: string) {
 }
 
 /** Each output file that a reader would see, such as `lines-1000/part-00000`, with its text. */
-export function visibleFiles(folder: string): Map<string, string> {
+function visibleFiles(folder: string): Map<string, string> {
   const out = join(folder, 'disk/out');
   const visibleIn = (path: string) => readdirSync(path).filter((name) => !name.startsWith('.'));
   const batches = existsSync(out) ? visibleIn(out).sort() : [];
