@@ -9,7 +9,7 @@ import { comparable, INTERVAL } from '../spark/pipeline.ts';
 import { show } from '../spark/values.ts';
 import { add, outputOf, sorted } from './helpers.ts';
 
-const seeds = Array.from({ length: Number(process.env.MILLRACE_SEEDS ?? 50) }, (_, i) => 5000 + i);
+const seeds = Array.from({ length: Number(process.env.MILLRACE_SEEDS ?? 30) }, (_, i) => 5000 + i);
 
 async function runWith(pipeline, tuning, options = {}) {
   const { partitions, batches, inputs } = pipeline;

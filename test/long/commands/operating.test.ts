@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { StreamingContext } from '../../engine/context.ts';
-import { dumpState } from '../../engine/inspect/state.ts';
-import { eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../support/command.ts';
-import { startEmulators } from '../support/emulators.ts';
-import { startHttpMock } from '../support/http-mock.ts';
-import { collect, started } from '../support/inspected-pipeline.ts';
+import { StreamingContext } from '../../../engine/context.ts';
+import { dumpState } from '../../../engine/inspect/state.ts';
+import { eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../../support/command.ts';
+import { startEmulators } from '../../support/emulators.ts';
+import { startHttpMock } from '../../support/http-mock.ts';
+import { collect, started } from '../../support/inspected-pipeline.ts';
 
 const COUNT = `.map((word) => { if (word.includes('bad')) throw new Error('no \\x1b[2J'); return [word, 1]; })
   .updateStateByKey((ones, total = 0) => total + ones.length, { id: 'totals' }).print();`;

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { millrace, pipelineFile, writeFiles } from '../support/command.ts';
+import { millrace, pipelineFile, writeFiles } from '../../support/command.ts';
 
 test('cost prints an estimate by service, and leaves nothing behind', async () => {
   const body = `ssc.sqsStream({ id: 'in' }).map(({ word }) => (console.log(word), word.length)).saveAsTextFiles('out/x');`;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { millrace, pipelineFile, writeFiles } from '../support/command.ts';
+import { millrace, pipelineFile, writeFiles } from '../../support/command.ts';
 
 const drain = (body: string, env = {}) =>
   millrace(writeFiles({ 'p.ts': pipelineFile(body) }), ['run', 'p.ts', '--drain', '--workers', '1'], env);

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { CHECKOUT, eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../support/command.ts';
-import { startEmulators } from '../support/emulators.ts';
-import { stackWith } from '../support/stack-mock.ts';
-import { temporaryFolder } from '../support/temporary-folder.ts';
-import { WatchedPipeline } from '../support/watched-pipeline.ts';
-import { ID, lineServer, range } from './helpers.ts';
+import { CHECKOUT, eventually, millrace, pipelineFile, startMillrace, writeFiles } from '../../support/command.ts';
+import { startEmulators } from '../../support/emulators.ts';
+import { stackWith } from '../../support/stack-mock.ts';
+import { temporaryFolder } from '../../support/temporary-folder.ts';
+import { WatchedPipeline } from '../../support/watched-pipeline.ts';
+import { ID, lineServer, range } from '../../queues/helpers.ts';
 
 function send(folder, input, ...args) {
   const command = startMillrace(folder, ['send', 'p.ts', ...args]);
