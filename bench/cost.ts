@@ -3,28 +3,31 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { estimateCost } from '../engine/cost/estimate.ts';
+import { type CostOptions, estimateCost } from '../engine/cost/estimate.ts';
+import type { Pipeline } from '../engine/plan/graph.ts';
 import { SETTINGS_VARIABLE } from '../functions/settings.ts';
 import { bundleFunctions } from '../infra/bundle.ts';
 import { BENCH_DIR } from './inputs.ts';
-import { atMost, median, table } from './report.ts';
-import { events, priceScenarios, totalsPipeline } from './scenarios.ts';
+import { atMost, figure, median, table } from './report.ts';
+import { events, totalsPipeline } from './scenarios.ts';
 
 export async function cost(): Promise<void> {
-  const { idle, busy } = await priceScenarios();
-  const samples = new Map([['events', { records: events(300_000) }]]);
-  const busier = await estimateCost(totalsPipeline(), { samples, rate: 20_000, batches: 8 });
-  const estimates = [idle, busy, busier];
-  const rows = busy.services.map(({ service }) => [
-    service,
-    ...estimates.map(({ services }) => (services.find((each) => each.service === service)?.monthly ?? 0).toFixed(2)),
-  ]);
-  rows.push(['In all', atMost(idle.monthly, 3, ''), atMost(busy.monthly, 16, ''), busier.monthly.toFixed(2)]);
-  table(
-    'Estimated US dollars a month, at a 10 s interval',
-    ['Service', 'Idle', '1,000 records a second', '20,000'],
-    rows,
-  );
+  const samples = new Map([['events', { records: events(297_000) }]]);
+  const scenarios: [string, Pipeline, CostOptions, target?: number][] = [
+    ['Idle, with no state', totalsPipeline(), {}, 3],
+    ['No input, and 1,000 totals written each batch', totalsPipeline({ hasKeys: true }), {}],
+    ['1,000 records a second', totalsPipeline(), { samples, rate: 1000 }, 16],
+    ['20,000 records a second', totalsPipeline(), { samples, rate: 20_000, batches: 8 }],
+    ['1,000 records a second, at a 1 s interval', totalsPipeline({ batchInterval: 1000 }), { samples, rate: 1000 }],
+  ];
+  const names = ['S3', 'SQS', 'Lambda', 'DynamoDB', 'CloudWatch', 'EventBridge'];
+  const rows = [];
+  for (const [title, pipeline, options, target] of scenarios) {
+    const { services, monthly } = await estimateCost(pipeline, options);
+    const costs = names.map((name) => (services.find(({ service }) => service === name)?.monthly ?? 0).toFixed(2));
+    rows.push([title, ...costs, target ? atMost(monthly, target, '') : figure(monthly)]);
+  }
+  table('Estimated US dollars a month, at a 10 s interval', ['Load', ...names, 'In all'], rows);
 }
 
 export async function bundle(): Promise<void> {

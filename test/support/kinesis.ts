@@ -19,8 +19,6 @@ async function listen(server: Server): Promise<string> {
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
 
-type KinesisEmulator = Awaited<ReturnType<typeof startKinesis>>;
-
 /** Unlike AWS, kinesalite always says that a reader is 0 ms behind, and never answers an AT_TIMESTAMP past the last record. */
 export async function startKinesis() {
   const backend = kinesalite({ createStreamMs: 0, deleteStreamMs: 0, updateStreamMs: 0, shardLimit: 1000 });
