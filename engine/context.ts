@@ -148,6 +148,7 @@ export class StreamingContext {
     this.graph.dataDir = checkText('The directory of checkpoint', directory);
   }
 
+  /** Has the listener told of batches and receivers. */
   addStreamingListener(listener: StreamingListener): void {
     if (typeof listener !== 'object' || listener === null) {
       refuse('A listener', 'an object, such as { onBatchCompleted(info) { … } }', listener);
@@ -155,6 +156,7 @@ export class StreamingContext {
     this.graph.listeners.push(listener);
   }
 
+  /** Whether `start()` has been called, and whether the pipeline has stopped since. */
   getState(): StreamingContextState {
     return this.#lifecycle.state;
   }

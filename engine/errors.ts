@@ -12,6 +12,7 @@ export type ErrorKind = 'usage' | 'callback' | 'input' | 'storage' | 'transient'
 /** Every error that Millrace raises itself. The message gives the cause, then the remedy. */
 export class MillraceError extends Error {
   override readonly name: string = 'MillraceError';
+  /** What to do about it. */
   readonly kind: ErrorKind;
 
   constructor(kind: ErrorKind, message: string, options?: { cause?: unknown }) {

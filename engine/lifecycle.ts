@@ -5,6 +5,7 @@ import type { Embedded } from './local/embedded.ts';
 import { currentScope } from './plan/scope.ts';
 import { systemClock } from './system.ts';
 
+/** A context goes through these in order, and never back. */
 export type StreamingContextState = 'INITIALIZED' | 'ACTIVE' | 'STOPPED';
 
 /** How long a stop that is not graceful waits for the batch in hand, as in Spark. */

@@ -10,6 +10,7 @@ import { randomId, systemClock } from './system.ts';
 
 export type { Producer };
 
+/** The options of `createProducer`. */
 export interface ProducerOptions {
   /** The standard SQS queue that the `sqsStream` reads. */
   queueUrl: string;

@@ -10,6 +10,7 @@ import { usageError } from '../engine/errors.ts';
 import { SETTINGS_VARIABLE } from '../functions/settings.ts';
 import type { Outline } from './outline.ts';
 
+/** What a `StreamingPipeline` deploys, and how. Only `entry` is needed. */
 export interface StreamingPipelineProps {
   /** The pipeline file, whose default export is a `StreamingContext`. A relative path starts at the working directory. */
   entry: string;
@@ -40,6 +41,7 @@ export interface StreamingPipelineProps {
   eventBuckets?: IBucket[];
   /** Packages not to bundle, such as those with native code. Supply them in `layers`. */
   external?: string[];
+  /** For the functions that run the pipeline's code. */
   layers?: ILayerVersion[];
   /** Whether to make a CloudWatch dashboard. Default false. */
   dashboard?: boolean;

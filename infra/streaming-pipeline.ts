@@ -47,7 +47,9 @@ export class StreamingPipeline extends Construct implements IGrantable {
   readonly receiverFunction: LambdaFunction | undefined;
   /** For a stall, for growing lag and for dead letters. */
   readonly alarms: readonly Alarm[];
+  /** Present if the `dashboard` prop asked for one. */
   readonly dashboard: Dashboard | undefined;
+  /** The compute function's role. */
   readonly grantPrincipal: IPrincipal;
   readonly #outline: Outline;
   readonly #queues: Map<string, IQueue>;

@@ -17,6 +17,7 @@ import type { RDD } from './rdd.ts';
 import { sourceStream, staticRdd } from './sources.ts';
 import type { IdOptions } from './types.ts';
 
+/** The options of `textFile`, which file streams take too. */
 export interface TextFileOptions {
   /** A label that `TextDecoder` knows, such as `windows-1252` or `gbk`. A byte-order mark overrides it. Default UTF-8. */
   encoding?: string;
@@ -24,6 +25,7 @@ export interface TextFileOptions {
   maxDecompressedBytes?: number;
 }
 
+/** The options of `textFileStream`, which `fileStream` takes too. */
 export interface TextFileStreamOptions extends TextFileOptions, IdOptions {
   /** Skip the files that are there when the pipeline first starts. Default false. */
   newFilesOnly?: boolean;
@@ -41,6 +43,7 @@ export interface TextFileStreamOptions extends TextFileOptions, IdOptions {
   onFileChanged?: 'halt' | 'replan';
 }
 
+/** What `fileStream` also takes with `format: 'csv'`. */
 export interface CsvOptions {
   /** One ASCII character. By default a comma, semicolon, tab or bar, whichever each file uses. */
   delimiter?: string;
@@ -54,6 +57,7 @@ export interface CsvOptions {
   skipLines?: number;
 }
 
+/** The options of `fileStream`. `format` says how a file is cut into records. */
 export type FileStreamOptions = TextFileStreamOptions &
   ({ format: 'text' | 'jsonl' | 'object' } | ({ format: 'csv' } & CsvOptions));
 

@@ -6,11 +6,13 @@ import { parquetFormat } from '../sinks/parquet.ts';
 import { checkFlag, checkOptions, checkText, refuse } from './checks.ts';
 import type { Stream } from './streams.ts';
 
+/** The options of `saveAsTextFiles` and `saveAsJsonFiles`. */
 export interface SaveOptions {
   /** Compress each part, and name it `part-00000.gz`. Default false. */
   gzip?: boolean;
 }
 
+/** The options of `saveAsParquetFiles`. */
 export interface ParquetOptions {
   /** Each column's type, in order. By default they are inferred from the records, for each part by itself. */
   schema?: ParquetSchema;

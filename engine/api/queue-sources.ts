@@ -21,18 +21,21 @@ import { checkBlockFolder, checkQueueUrl } from './queue-checks.ts';
 import { sourceStream } from './sources.ts';
 import type { IdOptions } from './types.ts';
 
+/** The options of every source that has a receiver. */
 export interface ReceiverOptions extends IdOptions {
   /** How long a record waits for others to share its block: 200 ms by default. On AWS, each block is a request. */
   blockInterval?: number;
 }
 
+/** The options of `socketTextStream`. */
 export interface SocketTextOptions extends ReceiverOptions {
-  /** `utf-8` by default. Any label that `TextDecoder` knows, except UTF-16. */
+  /** `utf-8` by default. Any label that `TextDecoder` knows, except UTF-16 and ISO-2022. */
   encoding?: string;
   /** A longer line is a bad record. 8 MiB by default, and at most 32 MiB. */
   maxLineBytes?: number;
 }
 
+/** The options of `sqsStream`. */
 export interface SqsStreamOptions extends IdOptions {
   /** An existing standard queue. By default the pipeline has a queue of its own for this source. */
   queueUrl?: string;

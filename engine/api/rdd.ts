@@ -24,6 +24,7 @@ export class RDD<out T> {
     this.dataset = dataset;
   }
 
+  /** How many partitions it has. Unlike an action, it computes nothing. */
   getNumPartitions(): number {
     return this.dataset.partitions;
   }
@@ -96,10 +97,12 @@ export class RDD<out T> {
     return this.#apply(sortBy('sortByKey', (pair: Pair<K, V>) => pair[0], ascending, options));
   }
 
+  /** Each pair's key. */
   keys<K>(this: RDD<Pair<K, unknown>>): RDD<K> {
     return this.#apply(ops.keys('keys'));
   }
 
+  /** Each pair's value. */
   values<V>(this: RDD<Pair<unknown, V>>): RDD<V> {
     return this.#apply(ops.values('values'));
   }

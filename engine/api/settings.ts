@@ -1,6 +1,7 @@
 import type { BackpressureOptions, Settings } from '../plan/graph.ts';
 import { checkCount, checkDuration, checkName, checkOptions, checkPartitions, refuse } from './checks.ts';
 
+/** The settings of a whole pipeline. */
 export interface StreamingContextOptions {
   /** Names the pipeline's stored data. A pipeline with another name starts afresh. */
   name: string;

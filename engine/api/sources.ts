@@ -23,6 +23,7 @@ export function staticRdd<T>(graph: GraphBuilder, input: StaticInput<T>): RDD<T>
   return new RDD(graph, { kind: 'static', label: input.name, partitions: 1, inputs: [], input });
 }
 
+/** The options of `queueStream`. */
 export interface QueueStreamOptions extends IdOptions {
   /** Take one item for each batch (the default), or all that wait. */
   oneAtATime?: boolean;

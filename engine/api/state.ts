@@ -1,5 +1,6 @@
 /** One key's state inside a `mapWithState` callback. It is valid only during that call. */
 export interface State<S> {
+  /** Whether the key has state. */
   exists(): boolean;
   /** Throws if the key has no state. */
   get(): S;

@@ -13,11 +13,13 @@ export interface Stream {
   node: StreamNode;
 }
 
+/** The options of `updateStateByKey`, which `mapWithState` takes too. */
 export interface StateOptions<K, S> extends StoreOptions {
   /** The state before the first batch. It is applied once, and never again on a restart. */
   initialState?: Iterable<Pair<K, S>> | RDD<Pair<K, S>>;
 }
 
+/** The options of `mapWithState`. */
 export interface MapStateOptions<K, S> extends StateOptions<K, S> {
   /** A key that has had no record for longer than this gets one last call, and is removed. */
   timeout?: number;

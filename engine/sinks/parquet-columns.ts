@@ -6,6 +6,7 @@ import { toJsonText } from './json-text.ts';
 /** The type of a Parquet column. Any column may hold nulls. `json` holds a value as `saveAsJsonFiles` writes it. */
 export type ParquetType = 'string' | 'double' | 'int32' | 'int64' | 'boolean' | 'timestamp' | 'bytes' | 'json';
 
+/** Each column's type, by name and in order. */
 export type ParquetSchema = Readonly<Record<string, ParquetType>>;
 
 interface ColumnType {

@@ -164,6 +164,7 @@ export interface BatchInfo {
   tasks: TaskInfo[];
 }
 
+/** One task of a committed batch. Its `duration` is in milliseconds, and covers all its attempts. */
 export interface TaskInfo {
   stages: number[];
   /** The names of those stages, cut short if they are many. Their numbers differ from batch to batch. */

@@ -15,6 +15,7 @@ import { scriptedSource } from './scripted-source.ts';
 
 type Batches = readonly (readonly Value[])[];
 
+/** The input of `runBatches`, and the settings of the context that it makes. */
 export interface RunBatchesOptions<Inputs extends readonly Batches[]> extends Pick<
   StreamingContextOptions,
   'batchInterval' | 'partitions' | 'onRecordError'
@@ -27,6 +28,7 @@ export interface RunBatchesOptions<Inputs extends readonly Batches[]> extends Pi
   restartAfter?: readonly number[];
 }
 
+/** One batch of the stream under test. */
 export interface BatchOutput<T> {
   time: number;
   /** In partition order. */

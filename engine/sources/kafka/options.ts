@@ -8,6 +8,7 @@ import { checkFormat, type PayloadFormat } from '../logs/payload.ts';
 import type { Offsets } from './ranges.ts';
 import type { SaslOptions, StartingOffsets } from './types.ts';
 
+/** The options of `createDirectStream`. */
 export interface DirectStreamOptions<
   Key extends PayloadFormat = 'text',
   Value extends PayloadFormat = 'text',
@@ -23,6 +24,7 @@ export interface DirectStreamOptions<
   startingOffsets?: StartingOffsets;
   /** `true`, or the options of Node's `tls.connect`, such as `ca`, `cert` and `key`. */
   tls?: boolean | TlsOptions;
+  /** How to sign in, if the brokers ask for it. */
   sasl?: SaslOptions;
   /** The most records a second to take from each partition. */
   maxRatePerPartition?: number;

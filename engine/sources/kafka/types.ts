@@ -1,5 +1,6 @@
 /** The public types. None may refer to the Kafka client, which need not be installed. */
 
+/** One record of a topic, with its place there. */
 export interface KafkaRecord<Key = string, Value = string, Header = string> {
   topic: string;
   partition: number;
@@ -28,6 +29,7 @@ export type StartingOffsets = 'committed' | 'earliest' | 'latest' | Record<strin
 /** A function is called for each new connection, so it can fetch the secret and follow its rotation. */
 export type Secret = string | (() => string | Promise<string>);
 
+/** A SASL mechanism with its credentials. */
 export type SaslOptions =
   | { mechanism: 'PLAIN' | 'SCRAM-SHA-256' | 'SCRAM-SHA-512'; username: Secret; password: Secret }
   | { mechanism: 'OAUTHBEARER'; token: Secret };

@@ -10,6 +10,7 @@ import { type KinesisRecord, KinesisSource } from './source.ts';
 
 export type { KinesisRecord };
 
+/** The options of `createKinesisStream`. */
 export interface KinesisStreamOptions<Format extends PayloadFormat = 'text'> extends IdOptions {
   /** A stream in the account and region that the AWS SDK is set up for. */
   streamName: string;

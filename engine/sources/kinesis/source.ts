@@ -17,6 +17,7 @@ import { families } from './lineage.ts';
 import { firstCursor, isOverdue, type KinesisCursor, type Position, type Start, withListing } from './positions.ts';
 import { type KeptRecord, ShardReader } from './shard-reader.ts';
 
+/** One record of a stream, or of a KPL aggregate in it. */
 export interface KinesisRecord<Data = string> {
   shardId: string;
   sequenceNumber: string;
