@@ -1,7 +1,6 @@
-import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
 import type { DeadLetter } from '../compute/record-errors.ts';
 import { MillraceError } from '../errors.ts';
+import { type Line, LineSplitter } from '../sources/receivers/lines.ts';
 import type { Storage } from '../storage/blobs.ts';
 import { deadLetterFolder, SUCCESS_NAME } from '../storage/names.ts';
 
@@ -15,16 +14,18 @@ const RECORD_FIELD = ',"record":';
 export async function readDeadLetters(storage: Storage, limit: number): Promise<StoredLetter[]> {
   const letters: StoredLetter[] = [];
   for (const path of await publishedParts(storage)) {
-    const input = Readable.from(storage.objects.read(path));
-    try {
-      for await (const line of createInterface({ input })) {
-        if (letters.push(parseLetter(line, path)) >= limit) return letters;
-      }
-    } finally {
-      input.destroy();
+    for await (const line of linesOf(storage.objects.read(path))) {
+      if (letters.push(parseLetter(typeof line === 'string' ? line : '', path)) >= limit) return letters;
     }
   }
   return letters;
+}
+
+/** Node 24's `readline` would also end a line at U+2028 and U+2029, which JSON leaves unescaped. */
+async function* linesOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Line> {
+  const splitter = new LineSplitter({ encoding: 'utf-8', maxLineBytes: Infinity });
+  for await (const chunk of chunks) yield* splitter.push(Buffer.from(chunk));
+  yield* splitter.end();
 }
 
 async function publishedParts(storage: Storage): Promise<string[]> {

@@ -115,3 +115,12 @@ test('dead letters come latest first, and only once published', async () => {
   await harness.ports.objects.put('_millrace/dead-letters/9000/part-00000', Buffer.from('{"form'));
   await expect(readDeadLetters(harness.ports, 10)).rejects.toThrow(/9000\/part-00000 is damaged/);
 });
+
+test('a dead letter is one line, whatever separators its record holds', async () => {
+  const harness = await started(totals([]));
+  const record = 'one\u2028two\u2029three';
+  const letter = { format: 1, time: 1000, operator: 'map', error: 'a bad word', record };
+  await harness.ports.objects.put('_millrace/dead-letters/1000/part-00000', Buffer.from(`${JSON.stringify(letter)}\n`));
+  await harness.ports.objects.put(`_millrace/dead-letters/1000/${SUCCESS_NAME}`, new Uint8Array());
+  expect(await readDeadLetters(harness.ports, 10)).toMatchObject([{ record: `"${record}"` }]);
+});
