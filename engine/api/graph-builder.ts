@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import { usageError } from '../errors.ts';
 import { INTERVAL_ID } from '../plan/compatibility.ts';
 import type { OutputNode, Pipeline, Settings, StreamNode } from '../plan/graph.ts';
@@ -5,6 +6,7 @@ import type { StreamingListener } from '../plan/listener.ts';
 import { currentScope, type Scope } from '../plan/scope.ts';
 import { seal } from '../plan/seal.ts';
 import type { StaticInput } from '../sources/source.ts';
+import { outputFolder } from '../storage/names.ts';
 import { checkName, checkPartitions } from './checks.ts';
 import type { PartitionOptions } from './types.ts';
 
@@ -59,10 +61,8 @@ export class GraphBuilder {
 
   addOutput(output: OutputNode): void {
     this.checkOpen(output.name);
-    const { spec } = output;
-    const isSamePlace = ({ spec: other }: OutputNode) =>
-      spec.kind === 'files' && other.kind === 'files' && other.prefix === spec.prefix && other.suffix === spec.suffix;
-    if (this.#outputs.some(isSamePlace)) {
+    const place = placeOf(output);
+    if (place !== undefined && this.#outputs.some((other) => placeOf(other) === place)) {
       throw usageError(
         `${output.name} would overwrite the files of an earlier output. Give it another prefix or suffix.`,
       );
@@ -84,4 +84,9 @@ export class GraphBuilder {
     };
     return (this.#sealed ??= seal(declared, build));
   }
+}
+
+/** Where an output's files go, spelt so that `out/a` and `./out/a` are one place. */
+function placeOf({ spec }: OutputNode): string | undefined {
+  return spec.kind === 'files' ? posix.normalize(outputFolder(spec.prefix, 0, spec.suffix)) : undefined;
 }

@@ -5,6 +5,8 @@ describe('a mistake in the graph fails at the line that made it', () => {
   it.each([
     [(s) => s.window(1500), /window length of window must be a multiple of its stream's slide, 1000 ms, not 1500/],
     [(s) => s.window(2000, 2000).countByWindow(4000, 3000), /slide of countByWindow must be a multiple .* 2000 ms/],
+    [(s) => ['out/a', './out/a'].map((prefix) => s.saveAsTextFiles(prefix)), /would overwrite the files/],
+    [(s) => ['out/a', 'out//a'].map((prefix) => s.saveAsTextFiles(prefix)), /would overwrite the files/],
     [(s) => s.window(0), /must be a positive whole number/],
     [(s) => s.join(s.window(2000, 2000)), /join needs streams of the same slide, not of 1000 ms and 2000 ms/],
     [(s) => s.union(context().queueStream([])), /different contexts/],
