@@ -1,5 +1,5 @@
 /** Keeps a pipeline going in one process: it runs the receivers, and stands in for the schedule. */
-import { MillraceError, messageOf, usageError } from '../errors.ts';
+import { isTransient, messageOf, usageError } from '../errors.ts';
 import { hasReceivers, runReceivers } from './receivers.ts';
 import { notify } from './runtime.ts';
 import type { Scheduler, TickStatus } from './scheduler.ts';
@@ -124,7 +124,7 @@ export class Runner {
   }
 
   #rethrowUnlessTransient(error: unknown): void {
-    if (!(error instanceof MillraceError) || error.kind !== 'transient') throw error;
+    if (!isTransient(error)) throw error;
     this.#scheduler.runtime.ports.log.warn(`${messageOf(error)} Trying again.`);
   }
 }

@@ -1,5 +1,5 @@
 /** Packs records into blocks and sends them, in order. Receivers and the producer client both write through it. */
-import { MillraceError, messageOf, usageError } from '../../errors.ts';
+import { isTransient, MillraceError, messageOf, usageError } from '../../errors.ts';
 import { FrameWriter } from '../../storage/frames.ts';
 import type { Ports } from '../../storage/ports.ts';
 import { parse, stringify } from '../../storage/values.ts';
@@ -164,9 +164,8 @@ export class BlockWriter {
         for (const block of blocks) if (block.object) await outlet.park!(blockObjectName(block), block.object);
         return await outlet.send(blocks.map(({ body }) => body));
       } catch (error) {
-        const mayPass = error instanceof MillraceError && error.kind === 'transient';
-        if (!mayPass || clock.now() >= Math.min(deadline, this.#giveUpAt)) throw error;
-        if (delay === FIRST_RETRY_MS) log.warn(`${error.message} Trying again.`);
+        if (!isTransient(error) || clock.now() >= Math.min(deadline, this.#giveUpAt)) throw error;
+        if (delay === FIRST_RETRY_MS) log.warn(`${messageOf(error)} Trying again.`);
         await clock.sleep(delay);
       }
     }

@@ -1,5 +1,5 @@
 /** Runs receivers under leases, so that of all the hosts that offer to run a source's receiver only one does. */
-import { MillraceError } from '../../errors.ts';
+import { isTransient } from '../../errors.ts';
 import { runReceivers } from '../../scheduler/receivers.ts';
 import { bestEffort, type Runtime } from '../../scheduler/runtime.ts';
 import { decodeValue, encodeValue } from '../../storage/frames.ts';
@@ -138,7 +138,7 @@ class Lease {
       this.#until = now + LEASE_MS;
       return 'held';
     } catch (error) {
-      if (error instanceof MillraceError && error.kind === 'transient') return 'unknown';
+      if (isTransient(error)) return 'unknown';
       throw error;
     }
   }
