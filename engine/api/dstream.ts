@@ -128,22 +128,22 @@ export class DStream<out T> {
   }
 
   /** How many records each window has, 0 included. */
-  countByWindow(length: number, slide?: number, options?: IdOptions): DStream<number> {
+  countByWindow(length: number, slide?: number | IdOptions, options?: IdOptions): DStream<number> {
     return new DStream(windows.count(this.stream, [length, slide, options]));
   }
 
   /** `[value, count]` for each distinct value in a window. */
-  countByValueAndWindow(length: number, slide?: number, options?: StoreOptions): DStream<[T, number]> {
+  countByValueAndWindow(length: number, slide?: number | StoreOptions, options?: StoreOptions): DStream<[T, number]> {
     return new DStream(windows.countByValue(this.stream, [length, slide, options]));
   }
 
   /** Each window reduced to one record. `inverse` takes out again what has left the window. */
-  reduceByWindow(fn: (a: T, b: T) => T, length: number, slide?: number, options?: IdOptions): DStream<T>;
+  reduceByWindow(fn: (a: T, b: T) => T, length: number, slide?: number | IdOptions, options?: IdOptions): DStream<T>;
   reduceByWindow(
     fn: (a: T, b: T) => T,
     inverse: (a: T, b: T) => T,
     length: number,
-    slide?: number,
+    slide?: number | IdOptions,
     options?: IdOptions,
   ): DStream<T>;
   reduceByWindow(fn: unknown, ...rest: unknown[]): DStream<T> {

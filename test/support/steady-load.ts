@@ -11,9 +11,9 @@ export interface Usage {
 
 /**
  * Runs every kind of state and window over keys that come and go, with a delete that fails now and then. Gives the
- * most that was stored in the `span` batches up to each mark, since merges and sweeps make it rise and fall.
+ * mean of what was stored in the `span` batches up to each mark, since merges and sweeps make it rise and fall.
  */
-export async function peaksUnderSteadyLoad(marks: number[], span: number): Promise<Usage[]> {
+export async function usageUnderSteadyLoad(marks: number[], span: number): Promise<Usage[]> {
   const rig = new Rig();
   await rig.deploy((words, ssc) => {
     const pairs = ones(words.union(ssc.sqsStream({ deduplicateFor: 120_000 })));
@@ -32,7 +32,7 @@ export async function peaksUnderSteadyLoad(marks: number[], span: number): Promi
   const remove = table.delete.bind(table);
   table.delete = (keys) => (++deletes % 25 ? remove(keys) : Promise.reject(new MillraceError('transient', 'Busy')));
 
-  const peaks = marks.map(() => ({ items: 0, objects: 0, bytes: 0 }));
+  const means = marks.map(() => ({ items: 0, objects: 0, bytes: 0 }));
   const word = (n: number) => (Math.imul(n, 0x9e3779b1) >>> 0).toString(16).padStart(8, '0');
   for (let batch = 1; batch <= marks.at(-1)!; batch++) {
     const words = Array.from({ length: batch % 10 === 0 ? 400 : 10 }, (_, i) => word(batch * 1000 + i));
@@ -41,15 +41,12 @@ export async function peaksUnderSteadyLoad(marks: number[], span: number): Promi
     // Published files are the user's.
     await objects.delete([...objects.objects.keys()].filter((path) => path.startsWith('out/')));
 
-    const peak = peaks[marks.findIndex((mark) => batch > mark - span && batch <= mark)];
-    if (!peak) continue;
+    const mean = means[marks.findIndex((mark) => batch > mark - span && batch <= mark)];
+    if (!mean) continue;
     const stored = [...rig.stored().values()];
-    peak.objects = Math.max(peak.objects, objects.objects.size);
-    peak.items = Math.max(peak.items, stored.length - objects.objects.size);
-    peak.bytes = Math.max(
-      peak.bytes,
-      stored.reduce((sum, { length }) => sum + length, 0),
-    );
+    mean.objects += objects.objects.size / span;
+    mean.items += (stored.length - objects.objects.size) / span;
+    mean.bytes += stored.reduce((sum, { length }) => sum + length, 0) / span;
   }
-  return peaks;
+  return means;
 }

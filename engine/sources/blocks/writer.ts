@@ -105,7 +105,7 @@ export class BlockWriter {
   #add(kind: OpenBlock['kind'], records: Measured[]): void {
     this.failed.throwIfAborted();
     if (this.#unsentBytes >= OVERFLOW_BYTES) {
-      throw usageError('256 MB of records wait for the queue, so no more are taken. Await each store or send.');
+      throw usageError('256 MiB of records wait for the queue, so no more are taken. Await each store or send.');
     }
     if (!this.#options.outlet.park) for (const record of records) checkFitsQueue(record);
     for (const { value, bytes } of records) {

@@ -6,9 +6,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { onTestFinished } from 'vitest';
-import type { Emulators } from '../support/emulators.ts';
-import { startHttpMock } from '../support/http-mock.ts';
-import { type LambdaHandler, startLambdaMock } from '../support/lambda-mock.ts';
+import type { Emulators } from '../../support/emulators.ts';
+import { startHttpMock } from '../../support/http-mock.ts';
+import { type LambdaHandler, startLambdaMock } from '../../support/lambda-mock.ts';
 import { ACCOUNT, arnOf, type Permission, permissionsFor, REGION, serviceOf, type Statement } from './policy.ts';
 
 interface Template {

@@ -1,5 +1,5 @@
 // What IAM would ask of a request, and whether a policy allows it.
-import type { MockRequest } from '../support/http-mock.ts';
+import type { MockRequest } from '../../support/http-mock.ts';
 
 export const [REGION, ACCOUNT] = ['us-east-1', '000000000000'];
 export const arnOf = (service: string, resource: string) => `arn:aws:${service}:${REGION}:${ACCOUNT}:${resource}`;

@@ -4,18 +4,18 @@ import { join } from 'node:path';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { awsPorts } from '../../engine/aws/ports.ts';
-import { deploymentsIn } from '../../engine/aws/stack-outputs.ts';
-import { createProducer } from '../../engine/producer.ts';
-import { StreamingPipeline } from '../../infra/index.ts';
-import { readOutput } from '../../localstack/word-counts.ts';
-import { silentLog, startEmulators } from '../support/emulators.ts';
-import { startKinesis } from '../support/kinesis.ts';
-import { temporaryFolder } from '../support/temporary-folder.ts';
+import { awsPorts } from '../../../engine/aws/ports.ts';
+import { deploymentsIn } from '../../../engine/aws/stack-outputs.ts';
+import { createProducer } from '../../../engine/producer.ts';
+import { StreamingPipeline } from '../../../infra/index.ts';
+import { readOutput } from '../../../localstack/word-counts.ts';
+import { silentLog, startEmulators } from '../../support/emulators.ts';
+import { startKinesis } from '../../support/kinesis.ts';
+import { temporaryFolder } from '../../support/temporary-folder.ts';
 import { emulateStack } from './emulated-stack.ts';
-import { startFeed } from './feed.ts';
+import { startFeed } from '../../deployment/feed.ts';
 import { arnOf, isAllowed } from './policy.ts';
-import { stackIn } from './synth.ts';
+import { stackIn } from '../../deployment/synth.ts';
 
 const PATIENTLY = { timeout: 90_000, interval: 200 };
 /** For Lambda's own use, uploads in parts, a backlog, and clearing up after a failed task. */
