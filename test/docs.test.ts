@@ -1,60 +1,92 @@
-// The manual's code is compiled, and its links lead somewhere.
+// The manual stays short, its code is compiled, and every link into it or out of it leads somewhere.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { expect, it } from 'vitest';
+import { CHECKOUT } from './support/command.ts';
+import { codeBlocksOf } from './support/manual.ts';
 import { temporaryFolder } from './support/temporary-folder.ts';
 
-const root = join(import.meta.dirname, '..');
-const pages = [
-  'README.md',
-  ...readdirSync(join(root, 'docs'), { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-];
-const textOf = (page) => readFileSync(resolve(root, page), 'utf8');
-const proseOf = (page) => textOf(page).replaceAll(/^```[^]*?^```/gm, '');
+const MAX_WORDS = 25_000;
+const SOURCE_FOLDERS = ['bench', 'cli', 'engine', 'examples', 'functions', 'infra', 'localstack', 'scripts', 'template', 'test'];
+
+const filesIn = (folders: string[], name: RegExp) =>
+  folders.flatMap((folder) =>
+    readdirSync(join(CHECKOUT, folder), { recursive: true, encoding: 'utf8' })
+      .filter((file) => name.test(file))
+      .map((file) => `${folder}/${file}`),
+  );
+const manual = ['README.md', ...filesIn(['docs'], /\.md$/)];
+const pages = [...manual, ...filesIn(SOURCE_FOLDERS, /\.md$/)];
+
+const textOf = (file: string) => readFileSync(resolve(CHECKOUT, file), 'utf8');
+const proseOf = (page: string) => textOf(page).replaceAll(/^```[^]*?^```/gm, '');
+const anchorsOf = (page: string) =>
+  [...proseOf(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+    title!
+      .toLowerCase()
+      .replaceAll(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+const linksOf = (page: string) =>
+  [...proseOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].map(([link, path, anchor]) => ({
+    link,
+    target: path ? resolve(CHECKOUT, dirname(page), path) : resolve(CHECKOUT, page),
+    anchor,
+  }));
+const exists = (target: string, anchor?: string) => existsSync(target) && (!anchor || anchorsOf(target).includes(anchor));
+
+it('is under 25,000 words, counted as wc counts them', () => {
+  const words = manual.flatMap((page) => textOf(page).match(/\S+/g) ?? []);
+  expect(words.length).toBeLessThan(MAX_WORDS);
+});
 
 it('compiles every TypeScript block', () => {
   // Inside the project, so that the blocks find its packages.
-  mkdirSync(join(root, '.cache'), { recursive: true });
-  const folder = temporaryFolder(join(root, '.cache'));
-  const blocks = pages.flatMap((page) =>
-    [...textOf(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code], i) => [`${basename(page)}-${i + 1}.ts`, code]),
+  mkdirSync(join(CHECKOUT, '.cache'), { recursive: true });
+  const folder = temporaryFolder(join(CHECKOUT, '.cache'));
+  const blocks = manual.flatMap((page) =>
+    codeBlocksOf(page).map((code, i) => ({ name: `${page.replaceAll('/', '-')}-${i + 1}.ts`, code })),
   );
-  for (const [name, code] of blocks) writeFileSync(join(folder, name), code);
+  for (const { name, code } of blocks) writeFileSync(join(folder, name), code);
   const config = {
     extends: '../../tsconfig.json',
-    compilerOptions: { noEmit: true, rootDir: root },
+    compilerOptions: { noEmit: true, rootDir: CHECKOUT },
     include: ['*.ts'],
   };
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(config));
 
-  const tsc = join(root, 'node_modules/typescript/bin/tsc');
+  const tsc = join(CHECKOUT, 'node_modules/typescript/bin/tsc');
   const { stdout, status } = spawnSync(process.execPath, [tsc, '-p', folder], { encoding: 'utf8' });
   expect(blocks.length).toBeGreaterThan(10);
   expect({ stdout, status }).toEqual({ stdout: '', status: 0 });
 });
 
 it('links only to files and headings that exist', () => {
-  const anchorsOf = (page) =>
-    [...proseOf(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replaceAll(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
   const broken = pages.flatMap((page) =>
-    [...proseOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].flatMap(([link, path, anchor]) => {
-      const target = path ? resolve(root, dirname(page), path) : resolve(root, page);
-      return existsSync(target) && (!anchor || anchorsOf(target).includes(anchor)) ? [] : `${page}: ${link}`;
-    }),
+    linksOf(page).flatMap(({ link, target, anchor }) => (exists(target, anchor) ? [] : `${page}: ${link}`)),
   );
   expect(broken).toEqual([]);
 });
 
+it('has every page in its index', () => {
+  const indexed = new Set(linksOf('docs/README.md').map(({ target }) => target));
+  const left = manual.filter((page) => !page.endsWith('README.md') && !indexed.has(resolve(CHECKOUT, page)));
+  expect(left).toEqual([]);
+});
+
+it('has every page and heading that a message or a comment names', () => {
+  const mentions = filesIn(SOURCE_FOLDERS, /\.(ts|mjs|js|html|conf|yaml)$/).flatMap((file) =>
+    [...textOf(file).matchAll(/\b(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)].map(([, page, anchor]) => ({ file, page, anchor })),
+  );
+  expect(mentions.length).toBeGreaterThan(0);
+  expect(mentions.filter(({ page, anchor }) => !exists(join(CHECKOUT, page!), anchor))).toEqual([]);
+});
+
 it('names only npm scripts that exist', () => {
   const { scripts } = JSON.parse(textOf('package.json'));
-  const named = pages.flatMap((page) => [...textOf(page).matchAll(/npm run ([\w:-]+)/g)].map(([, name]) => name));
+  const named = [...manual, ...filesIn(['test'], /\.md$/)].flatMap((page) =>
+    [...textOf(page).matchAll(/npm run ([\w:-]+)/g)].map(([, name]) => name!),
+  );
   expect(named.filter((name) => !(name in scripts))).toEqual([]);
 });

@@ -1,12 +1,12 @@
 // Runs the code of docs/logs.md, on files in each service's format.
-import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import type { DStream, StreamingContext } from '../../engine/index.ts';
-import { CHECKOUT } from '../support/command.ts';
 import { FileRig } from '../support/file-rig.ts';
 import { rotate } from '../support/logrotate.ts';
+import { codeBlocksOf, importCode } from '../support/manual.ts';
 import { temporaryFolder } from '../support/temporary-folder.ts';
 
 const zipped = (value: unknown) => gzipSync(JSON.stringify(value));
@@ -37,11 +37,8 @@ const FILES = {
 
 test('each line of the page reads what its service writes', async () => {
   const logs = temporaryFolder();
-  const [, code] = /^```ts\n([^]*?)^```/m.exec(readFileSync(join(CHECKOUT, 'docs/logs.md'), 'utf8'))!;
-  mkdirSync(join(CHECKOUT, '.cache'), { recursive: true });
-  const module = join(temporaryFolder(join(CHECKOUT, '.cache')), 'page.ts');
-  writeFileSync(module, code!.replace('/var/log/shop', logs));
-  const { ssc, ...streams } = (await import(module)) as Record<string, DStream<unknown>> & { ssc: StreamingContext };
+  const code = codeBlocksOf('docs/logs.md')[0]!.replace('/var/log/shop', logs);
+  const { ssc, ...streams } = await importCode<Record<string, DStream<unknown>> & { ssc: StreamingContext }>(code);
   const read: Record<string, unknown[]> = {};
   for (const [name, stream] of Object.entries(streams)) {
     stream.foreachPartition((records) => void (read[name] ??= []).push(...records));
