@@ -51,7 +51,8 @@ export class StreamingContext {
 
   /**
    * A batch for each item of an array, which may be pushed to while the pipeline runs. Items are shifted off as they
-   * commit. After a restart, those that were in the array at the start are not read again.
+   * commit. After a restart, those that were in the array at the start are not read again. Items that are pushed later
+   * are always new, and are only in memory until a batch takes them.
    */
   queueStream<T extends Value>(queue: (Iterable<T> | RDD<T>)[], options?: QueueStreamOptions): DStream<T> {
     return queueStream(this.graph, queue, options);
@@ -97,7 +98,10 @@ export class StreamingContext {
     return files.fileStream(this.graph, path, options);
   }
 
-  /** The lines of a file, folder or glob as a static data set, to join streams to or to start state from. */
+  /**
+   * The lines of a file, folder or glob as a static data set, to join streams to or to start state from. It is read
+   * again when its files change. A path with no file is an error.
+   */
   textFile(path: string, options?: TextFileOptions): RDD<string> {
     return files.textFile(this.graph, path, options);
   }
@@ -107,12 +111,19 @@ export class StreamingContext {
     return files.objectFile(this.graph, path);
   }
 
-  /** The lines that a TCP server sends. It connects as a client, and again whenever the connection ends. */
+  /**
+   * The lines that a TCP server sends. It connects as a client, and again whenever the connection ends. Lines end at
+   * LF, CRLF or CR, and a byte-order mark is dropped. A last line with no line end counts only if the server ended the
+   * connection itself.
+   */
   socketTextStream(host: string, port: number, options?: SocketTextOptions): DStream<string> {
     return socketTextStream(this.graph, host, port, options);
   }
 
-  /** As `socketTextStream`, with a function that turns each connection's bytes into records. */
+  /**
+   * As `socketTextStream`, with a function that turns each connection's bytes into records. If that throws, the records
+   * so far are kept, the error is logged, and the receiver connects again.
+   */
   socketStream<T extends Value>(
     host: string,
     port: number,
@@ -127,7 +138,11 @@ export class StreamingContext {
     return receiverStream(this.graph, receiver, options);
   }
 
-  /** The body of each plain message in a queue, and the records sent by `millrace/producer` and `millrace send`. */
+  /**
+   * The body of each plain message in a queue, and the records sent by `millrace/producer` and `millrace send`. A body
+   * that starts with `millrace-block:` is always taken for a block. In a batch, plain messages come first, then each
+   * producer's records in the order sent.
+   */
   sqsStream<T = string>(options?: SqsStreamOptions & { format?: 'text'; metadata?: false }): DStream<T>;
   /** With `metadata`, each record comes with its message's id, time and attributes. */
   sqsStream<T = string>(options: SqsStreamOptions & { format?: 'text'; metadata: true }): DStream<SqsRecord<T>>;
@@ -170,7 +185,7 @@ export class StreamingContext {
     );
   }
 
-  /** Keeps each batch for this long, for `slice`. */
+  /** Keeps each batch of every source, window and state for this long, for `slice`. */
   remember(duration: number): void {
     this.graph.checkOpen('remember');
     if (this.graph.remember > 0)

@@ -19,7 +19,10 @@ export type OpenStateOptions = { name: string; classes?: ClassesOption } & (
 
 /** Each call reads the latest commit. `id` is that of an `updateStateByKey` or a `mapWithState`. */
 export interface StateReader {
-  /** `undefined` if the key has no state. */
+  /**
+   * `undefined` if the key has no state. It reads the head, and an index and a block of each run. Up to 32 MB of those
+   * are cached.
+   */
   get<V = unknown>(id: string, key: unknown): Promise<V | undefined>;
   /** From one commit, in the keys' order. */
   getMany<V = unknown>(id: string, keys: Iterable<unknown>): Promise<(V | undefined)[]>;
@@ -35,7 +38,11 @@ type Connection = Storage & { close(): Promise<void> };
 /** A name that no bundler follows, so that a function which reads a stack is built without LMDB's native code. */
 const LOCAL_PORTS = ['.', 'local', 'ports.ts'].join('/');
 
-/** It writes nothing. On AWS, credentials and the region come from the environment, as for any SDK client. */
+/**
+ * It writes nothing. On AWS, credentials and the region come from the environment, as for any SDK client. `tableName`
+ * and `bucket` need no call to CloudFormation, and also read what a deleted stack has left. A bundle takes in neither
+ * LMDB nor esbuild, so a bundled program that reads a `dataDir` must leave `millrace` external.
+ */
 export async function openState(options: OpenStateOptions): Promise<StateReader> {
   const { classes: named, ...place } = checkOptions<Given & Pick<OpenStateOptions, 'classes'>>('openState', options, [
     'name',

@@ -12,13 +12,16 @@ export type { Producer };
 
 /** The options of `createProducer`. */
 export interface ProducerOptions {
-  /** The SQS queue that the `sqsStream` reads. */
+  /** The SQS queue that the `sqsStream` reads. In a FIFO queue, all blocks are in the group `millrace`. */
   queueUrl: string;
   /** The stream's `s3://` folder for records too large for a message. Without it, such a record is refused. */
   blockFolder?: string;
   /** How long a record waits for others to share its message: 1,000 ms by default. */
   linger?: number;
-  /** How long sends may keep failing before the producer gives up: 60,000 ms by default. */
+  /**
+   * How long sends may keep failing before the producer gives up: 60,000 ms by default. It then emits a process
+   * warning, and every call rejects.
+   */
   retryFor?: number;
 }
 

@@ -3,6 +3,10 @@
 //   STREAM_URL=https://example.com/stream STREAM_TOKEN=… millrace run examples/http-stream.ts
 //
 // It loses what the server sends while it is not connected, a line that is cut short, and at a kill the unsent blocks.
+// If the server can resume from an id, write a source instead.
+//
+// A line that is not JSON becomes a dead letter. It connects again after a drop, 90 s of silence, a 408, a 429 or a 5xx,
+// as `Retry-After` says, and stops at any other error.
 import { Receiver, StreamingContext, seconds } from 'millrace';
 import { linesOf } from './lines.ts';
 

@@ -4,7 +4,7 @@
 //   ZMQ_PUBLISHER=tcp://127.0.0.1:5556 ZMQ_TOPIC=weather. millrace run examples/zeromq.ts
 //
 // A publisher keeps nothing. It loses what is sent while it is not connected or is too far behind, and at a kill the
-// unsent blocks.
+// unsent blocks. `zeromq` is native code, so a deployment needs it in `external` and a layer.
 import { Receiver, StreamingContext, seconds } from 'millrace';
 
 /** Stores each message whose first frame starts with `topic`, as the list of its frames. */

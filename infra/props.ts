@@ -52,7 +52,10 @@ export interface StreamingPipelineProps {
   alarmActions?: IAlarmAction[];
   /** Default one month. */
   logRetention?: RetentionDays;
-  /** For the table, a new bucket and the queues that hold input. Default `RETAIN_ON_UPDATE_OR_DELETE`. */
+  /**
+   * For the table, a new bucket and the queues that hold input. Default `RETAIN_ON_UPDATE_OR_DELETE`. A first deploy
+   * that is rolled back leaves none of them, unless the pipeline had begun to write.
+   */
   removalPolicy?: RemovalPolicy;
 }
 

@@ -135,7 +135,11 @@ export class StreamingPipeline extends Construct implements IGrantable {
     return this.#access.toProducer(producer, this.#queuedSource(sourceId));
   }
 
-  /** Lets a program read this pipeline's state with `millrace/state`. It can change nothing, and read no input or output file. */
+  /**
+   * Lets a program read this pipeline's state with `millrace/state`. It can change nothing, and read no input or output
+   * file. It may get the head and the blobs, describe the stack, and list the bucket, or S3 would call a cleaned blob
+   * forbidden.
+   */
   grantReadState(reader: IGrantable): Grant {
     return this.#access.toStateReader(reader);
   }

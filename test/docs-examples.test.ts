@@ -36,14 +36,24 @@ it('passes the test that it teaches', async () => {
 });
 
 it('lets each id through once', async () => {
-  expect(await outputOf('docs/guide.md', 'firstSeen', [['a', 'a'], ['a', 'b']])).toEqual([['a'], ['b']]);
+  expect(
+    await outputOf('docs/guide.md', 'firstSeen', [
+      ['a', 'a'],
+      ['a', 'b'],
+    ]),
+  ).toEqual([['a'], ['b']]);
 });
 
 describe('in place of what Spark has', () => {
   const page = 'docs/spark.md';
 
   it('counts in state', async () => {
-    expect(await outputOf(page, 'badLines', [['a,1', 'b'], ['c', 'd']])).toEqual([[['bad', 1]], [['bad', 3]]]);
+    expect(
+      await outputOf(page, 'badLines', [
+        ['a,1', 'b'],
+        ['c', 'd'],
+      ]),
+    ).toEqual([[['bad', 1]], [['bad', 3]]]);
   });
 
   it('brings records together by key', async () => {

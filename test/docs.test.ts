@@ -8,7 +8,18 @@ import { codeBlocksOf } from './support/manual.ts';
 import { temporaryFolder } from './support/temporary-folder.ts';
 
 const MAX_WORDS = 25_000;
-const SOURCE_FOLDERS = ['bench', 'cli', 'engine', 'examples', 'functions', 'infra', 'localstack', 'scripts', 'template', 'test'];
+const SOURCE_FOLDERS = [
+  'bench',
+  'cli',
+  'engine',
+  'examples',
+  'functions',
+  'infra',
+  'localstack',
+  'scripts',
+  'template',
+  'test',
+];
 
 const filesIn = (folders: string[], name: RegExp) =>
   folders.flatMap((folder) =>
@@ -34,7 +45,8 @@ const linksOf = (page: string) =>
     target: path ? resolve(CHECKOUT, dirname(page), path) : resolve(CHECKOUT, page),
     anchor,
   }));
-const exists = (target: string, anchor?: string) => existsSync(target) && (!anchor || anchorsOf(target).includes(anchor));
+const exists = (target: string, anchor?: string) =>
+  existsSync(target) && (!anchor || anchorsOf(target).includes(anchor));
 
 it('is under 25,000 words, counted as wc counts them', () => {
   const words = manual.flatMap((page) => textOf(page).match(/\S+/g) ?? []);
@@ -77,7 +89,11 @@ it('has every page in its index', () => {
 
 it('has every page and heading that a message or a comment names', () => {
   const mentions = filesIn(SOURCE_FOLDERS, /\.(ts|mjs|js|html|conf|yaml)$/).flatMap((file) =>
-    [...textOf(file).matchAll(/\b(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)].map(([, page, anchor]) => ({ file, page, anchor })),
+    [...textOf(file).matchAll(/\b(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)].map(([, page, anchor]) => ({
+      file,
+      page,
+      anchor,
+    })),
   );
   expect(mentions.length).toBeGreaterThan(0);
   expect(mentions.filter(({ page, anchor }) => !exists(join(CHECKOUT, page!), anchor))).toEqual([]);

@@ -1,4 +1,4 @@
-// The README's word count, which sends every 1 to its key's state with no combining.
+// The template's word count, which sends every 1 to its key's state with no combining.
 import { lines, ssc } from './context.ts';
 
 lines

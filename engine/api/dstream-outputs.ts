@@ -29,7 +29,10 @@ export abstract class DStreamOutputs<out T> {
     saveLines(this.stream, 'saveAsTextFiles', textFormat, prefix, rest);
   }
 
-  /** As `saveAsTextFiles`, in JSON Lines. */
+  /**
+   * As `saveAsTextFiles`, in JSON Lines. A bigint is its digits, a Map its entries, a Set an array, and bytes Base64.
+   * NaN and the infinities are refused.
+   */
   saveAsJsonFiles(prefix: string, ...rest: SaveArguments<SaveOptions>): void {
     saveLines(this.stream, 'saveAsJsonFiles', jsonLinesFormat, prefix, rest);
   }
@@ -39,7 +42,10 @@ export abstract class DStreamOutputs<out T> {
     saveAs(this.stream, 'saveAsObjectFiles', objectFormat, prefix, suffix);
   }
 
-  /** As `saveAsTextFiles`, in Parquet. An object's fields are its columns, and a pair's are `key` and `value`. */
+  /**
+   * As `saveAsTextFiles`, in Parquet. An object's fields are its columns, and a pair's are `key` and `value`. Row
+   * groups are about 16 MiB.
+   */
   saveAsParquetFiles(prefix: string, ...rest: SaveArguments<ParquetOptions>): void {
     saveParquet(this.stream, prefix, rest);
   }
@@ -65,7 +71,10 @@ export abstract class DStreamOutputs<out T> {
     });
   }
 
-  /** Calls `fn` with each partition, in the task that computes it. At least once, with the same records on each try. */
+  /**
+   * Calls `fn` with each partition, in the task that computes it. At least once, with the same records on each try.
+   * Open one connection in each call.
+   */
   foreachPartition(fn: (records: T[], context: { time: number; partition: number }) => unknown): void {
     output(this.stream, 'foreachPartition', { kind: 'foreachPartition', fn: checkFunction('foreachPartition', fn) });
   }

@@ -115,7 +115,10 @@ export class DStream<out T> extends DStreamOutputs<T> {
     return this;
   }
 
-  /** The batches from one time to another, both included, oldest first. It looks back as far as `ssc.remember` keeps. */
+  /**
+   * The batches from one time to another, both included, oldest first. It looks back as far as `ssc.remember` keeps.
+   * Call it in `transform`, in `foreachRDD`, or after `start()`.
+   */
   slice(from: number, to: number): RDD<T>[] {
     const { graph, node } = this.stream;
     const { scope } = graph;

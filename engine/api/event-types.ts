@@ -24,7 +24,7 @@ export interface FixedWindowShape {
   length: number;
   /** By default, the length. */
   slide?: number;
-  /** Default 0, which puts hours and days on those of UTC. */
+  /** Default 0, which puts hours and days on those of UTC. It may be negative. */
   offset?: number;
 }
 
@@ -52,7 +52,10 @@ export interface WindowResult<V> {
 /** Which unmatched records an `intervalJoin` gives too. */
 export type IntervalJoinType = 'inner' | 'left' | 'right' | 'full';
 
-/** The options of `intervalJoin`. A right record matches if it is from `before` before the left one to `after` after it. */
+/**
+ * The options of `intervalJoin`. A right record matches if it is from `before` before the left one to `after` after it.
+ * Either may be negative.
+ */
 export interface IntervalJoinOptions<Type extends IntervalJoinType = IntervalJoinType> extends StoreOptions {
   before: number;
   after: number;
@@ -66,5 +69,9 @@ type Ignored = void | null | boolean | number | bigint | string | (object & { th
 /** The callbacks of `process`, for keys `K`, values `V`, state `S` and results `R`. */
 export interface ProcessHandlers<K, V, S, R> {
   onRecord: (key: K, value: V, context: ProcessContext<S, R>) => Ignored;
+  /**
+   * A timer that is set in the past fires next. Timers that go on setting timers are an error if they stay at one time,
+   * or keep a flush from ending.
+   */
   onTimer?: (key: K, context: ProcessContext<S, R>) => Ignored;
 }

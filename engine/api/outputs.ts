@@ -14,7 +14,11 @@ export interface SaveOptions {
 
 /** The options of `saveAsParquetFiles`. */
 export interface ParquetOptions {
-  /** Each column's type, in order. By default they are inferred from the records, for each part by itself. */
+  /**
+   * Each column's type, in order. By default they are inferred from the records, for each part by itself. A part then
+   * has the fields of its first row group, with arrays and objects as `json`. A column of only nulls has Parquet's null
+   * type, which DuckDB's `union_by_name` reconciles with other parts.
+   */
   schema?: ParquetSchema;
 }
 

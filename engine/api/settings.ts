@@ -10,11 +10,19 @@ export interface StreamingContextOptions {
   batchInterval: number;
   /** How many partitions a shuffle gives, unless its operator says otherwise. Default 2. It may change between runs. */
   partitions?: number;
-  /** Fits each batch to what the last ones showed can be done in one interval. Default true. */
+  /**
+   * Fits each batch to what the last ones showed can be done in one interval. Default true. A trickle that was done in
+   * good time never lowers the estimate. Where a fixed cost, such as a slow connection, takes over half the interval, a
+   * batch may take twice that cost.
+   */
   backpressure?: boolean | BackpressureOptions;
   /** The most records a second to take from each source. */
   maxRate?: number;
-  /** The most bytes that one batch takes from each source. Default 256 MiB. */
+  /**
+   * The most bytes that one batch takes from each source. Default 256 MiB. A batch always takes one record. Lowering it
+   * applies to the batch in hand too: files and Kafka are cut again, and other input is divided, with the rest coming
+   * first in the next batches.
+   */
   maxBatchBytes?: number;
   /**
    * What to do with a record that cannot be parsed or makes a callback throw: `halt` (the default) commits nothing

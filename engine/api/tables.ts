@@ -8,11 +8,22 @@ import type { Stream } from './streams.ts';
 
 /** The options of `saveAsTable`. */
 export interface TableOptions {
-  /** Default `parquet`. */
+  /** Default `parquet`. In JSON Lines, decimals, dates and timestamps are strings, and numbers must be finite. */
   format?: 'parquet' | 'jsonl';
-  /** The fields whose values name the folders, outermost first. They are left out of the files. */
+  /**
+   * The fields whose values name the folders, outermost first. They are left out of the files.
+   *
+   * A value is a string, number, bigint, boolean, decimal or date, escaped as Hive does: `a/b` is `k=a%2Fb`, and null
+   * is `k=__HIVE_DEFAULT_PARTITION__`. A date is its ISO time, or its day if the schema says `date`. A name over 255
+   * bytes is a bad record. An empty string is `k=`, where Hive would make it null: DuckDB reads that back, but map it
+   * to something else for a reader that refuses it.
+   */
   partitionBy?: readonly string[];
-  /** Each column's type. By default, a column has the type of its first value, in every later batch too. */
+  /**
+   * Each column's type. By default, a column has the type of its first value, in every later batch too. A column of
+   * only nulls is left out of Parquet files until it has a type, and an inferred struct has up to 1,000 fields. If two
+   * tasks disagree on a new column's type, the batch halts until a schema decides.
+   */
   schema?: ParquetSchema;
 }
 

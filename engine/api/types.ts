@@ -24,16 +24,23 @@ type AnyKey = any;
 /** Joined to the type of a callback that returns `R`, it refuses an async one. */
 export type Synchronous<R> = Record<IfPromise<R>, 'Use mapAsync'>;
 
-/** The callback of `mapAsync`. `signal` aborts when the call times out. */
+/** The callback of `mapAsync`. `signal` aborts when the call times out. It gets a copy of the record. */
 export type AsyncMapper<T, U> = (record: T, call: { readonly signal: AbortSignal }) => PromiseLike<U> | U;
 
 /** The options of `mapAsync`. */
 export interface MapAsyncOptions {
-  /** The most calls under way at once in each task. Default 16. */
+  /**
+   * The most calls under way at once in each task. Default 16. A task holds 16 times as many records. Its partitions
+   * take turns, so `repartition` first if each has only a few records.
+   */
   concurrency?: number;
   /** Milliseconds after which a call has failed. Default 10,000. */
   timeout?: number;
-  /** How many more times a record is tried after its call fails. Default 2. */
+  /**
+   * How many more times a record is tried after its call fails. Default 2. The pauses double from 50 ms to 2 s. While
+   * no record has passed in this process, the first two errors are blamed on their records, and a third or a timeout on
+   * the service.
+   */
   retries?: number;
 }
 
@@ -57,7 +64,11 @@ export interface StoreOptions extends PartitionOptions, IdOptions {}
 
 /** The options of `reduceByKeyAndWindow`. */
 export interface KeyedWindowOptions<K, V> extends StoreOptions {
-  /** Which pairs to keep. With an inverse function, a key whose data has left the window stays until this drops it. */
+  /**
+   * Which pairs to keep. With an inverse function, a key whose data has left the window stays until this drops it. A
+   * key that is dropped earlier starts again from its next records, and the old ones are still taken out of it when
+   * they leave.
+   */
   filter?: (pair: [K, V]) => unknown;
 }
 

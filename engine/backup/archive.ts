@@ -18,6 +18,7 @@ export interface ArchivedFile {
   sha256: string;
 }
 
+/** As it is stored, it also has a `checksum`: the SHA-256, in hex, of these fields as JSON. */
 export interface BackupIndex {
   format: number;
   /** That of the stored records in it. */

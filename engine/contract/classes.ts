@@ -21,6 +21,11 @@ type Unchecked = any;
 /**
  * By the name that each is stored under. A bare class is stored as its own fields, and comes back with no call of its
  * constructor.
+ *
+ * - Two keys are equal if they have the same name here, and equal fields or encoded forms.
+ * - A class may be added at any time. What was stored as a plain object stays one, and is another key than an instance.
+ * - Reading an instance whose name has left, or has changed between bare and encoded, is an error that names it.
+ * - JSON outputs and dead letters use `toJSON`, or else the stored form, which `state dump` and `state get` use too.
  */
 export type ClassesOption = Readonly<Record<string, ClassOf<object> | EncodedClass<Unchecked, Unchecked>>>;
 

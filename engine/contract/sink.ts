@@ -11,7 +11,10 @@ export interface Sink<T = unknown> {
   readonly identity?: string;
   /** What a deployment must grant for it. */
   readonly needs?: SinkNeeds;
-  /** A partition with more records than this, or with over 16 MB of them, comes in several calls, one after another. */
+  /**
+   * A partition with more records than this, or with over 16 MB of them, comes in several calls, one after another.
+   * Progress is stored every 10 s. Without it, a partition must fit one task's memory and time.
+   */
   readonly maxRecords?: number;
   /**
    * A batch comes as one partition, so that its records keep their order, and what one call rejects is stored before the
@@ -19,7 +22,10 @@ export interface Sink<T = unknown> {
    */
   readonly ordered?: boolean;
 
-  /** Gets the same records on every try, and never none. If it throws, it is tried again. */
+  /**
+   * Gets the same records on every try, and never none. If it throws, it is tried again. A `MillraceError` that is not
+   * `transient`, or a mistake such as a `TypeError`, halts instead.
+   */
   write(records: T[], context: WriteContext<T>): unknown;
   /** What `write` would use, for `millrace cost`. It does no I/O. */
   estimate?(records: T[]): WriteEstimate;
@@ -40,7 +46,10 @@ export interface WriteContext<T = unknown> {
   /** Changes when the pipeline starts afresh or is restored, after which batch numbers and times may come again. */
   incarnation: string;
   log: Log;
-  /** Reports a record that the destination will never take. It throws, or dead-letters the record and returns. */
+  /**
+   * Reports a record that the destination will never take. It throws, or dead-letters the record and returns. It counts
+   * only if `write` resolves.
+   */
   reject: (record: T, error: unknown) => void;
 }
 

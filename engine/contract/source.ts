@@ -12,18 +12,21 @@ export interface Source<T = unknown, Cursor = unknown, Split = unknown> {
   readonly name: string;
   /** What it reads, in words and without secrets. A stored cursor is refused to a source of another identity. */
   readonly identity: string;
-  /** What a deployment must create or grant for it. */
+  /** What a deployment must create or grant for it. Grant anything else yourself. */
   readonly needs?: SourceNeeds;
   /** After `read` throws `InputLostError`, cut the batch again rather than halt. */
   readonly recutWhenLost?: boolean;
 
-  /** Called in the scheduler's process before its first cut. */
+  /**
+   * Called in the scheduler's process before its first cut. `read` cannot count on it. After a `transient` error it is
+   * called again.
+   */
   open?(context: SourceContext): void | Promise<void>;
   /** Fixes the next input. The cut may be thrown away, so nothing may be consumed before `acknowledge`. */
   cut(context: CutContext<Cursor>): Promise<Cut<Cursor, Split>>;
   /** Emits the same records in the same order on every call. */
   read(split: Split, context: ReadContext<T, Split>): Promise<void>;
-  /** Called after each commit. A failure is only logged. */
+  /** Called after each commit, unless the process dies first. A failure is only logged. */
   committed?(cursor: Cursor, context: SourceContext): void | Promise<void>;
   /** @internal Feeds the source's queue until `signal` aborts, then flushes. Only sources that need a receiver have it. */
   receive?: (context: ReceiveContext) => Promise<void>;
@@ -143,7 +146,10 @@ export interface Cut<Cursor, Split> {
   waiting?: Waiting;
   /** Shown to `transform` and `foreachRDD` through the batch's RDD, as Kafka's offset ranges are. */
   details?: unknown;
-  /** Called once the plan is stored; it deletes queue messages. It may never be called, and may fail. */
+  /**
+   * Called once the plan is stored; it deletes queue messages. It may never be called, and may fail. The source must
+   * then recognise the repeated input by its cursor.
+   */
   acknowledge?(): Promise<void>;
 }
 
@@ -154,7 +160,11 @@ export interface ReadContext<T, Split = unknown> extends SourceContext {
   pause(): Promise<void>;
   /** Registers how to say where the record now being emitted came from. It is called only on an error. */
   locate(position: () => string): void;
-  /** Names the partition of the records emitted from now on, for a source whose cuts give `waiting.partitions`. */
+  /**
+   * Names the partition of the records emitted from now on, for a source whose cuts give `waiting.partitions`. Call it
+   * before a split's first record, and wherever the partition changes. Records keep their partition up to a shuffle or
+   * a `mapPartitions`; after one, the watermark waits for the backlog's end.
+   */
   enter: (partition: string) => void;
   /** Reports a record that cannot be parsed. It throws, or dead-letters the record and returns. */
   reject(record: unknown, error: unknown): void;

@@ -1,9 +1,12 @@
-/** What cannot be counted on one machine, and so is assumed. docs/cost.md states each. */
+/** What cannot be counted on one machine, and so is assumed. */
 
 /** How long a service takes to answer one request, in ms. */
 export const LATENCY_MS = { table: 6, queue: 15, objectRead: 25, objectWrite: 35, invoke: 20 } as const;
 
-/** The processor time that the SDK takes for one request, in ms. Requests side by side take turns at it. */
+/**
+ * The processor time that the SDK takes for one request, in ms. Requests side by side take turns at it.
+ * `npm run bench -- sdk` measures it, with no TLS.
+ */
 export const REQUEST_CPU_MS = 1.2;
 
 /** Lambda replaces a container that is in use after about this long, and one that is idle after the second. */

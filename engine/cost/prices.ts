@@ -1,4 +1,14 @@
-/** The one price table. docs/cost.md says where each figure comes from. */
+/**
+ * The one price table. The figures are from a third party's copy of AWS's Pricing API, dated 2026-11-09, except:
+ *
+ * - FIFO queues: AWS's announcement of 2016, and a third-party guide of June 2026.
+ * - CloudWatch metrics: a secondary source.
+ * - Alarms: https://c3x.dev/resources/aws/aws_cloudwatch_metric_alarm, undated.
+ * - The dashboard: https://www.factualminds.com/blog/amazon-cloudwatch-pricing-metrics-logs-alarms-dashboards/,
+ *   2026-06-13.
+ * - DynamoDB storage: an undated copy of https://aws.amazon.com/dynamodb/pricing/.
+ * - S3 events: the price of custom events, to be safe. Some guides list them as free.
+ */
 import { MEMORY_SIZES } from '../aws/defaults.ts';
 
 const PRICE_BASIS = 'us-east-1, arm64, no free tier, prices of 2026-11-09';

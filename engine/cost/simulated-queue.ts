@@ -1,6 +1,9 @@
 import type { Queue, QueueMessage } from '../storage/ports.ts';
 
-/** Gives each message once. It does next to no work, because its time would be taken for the scheduler's. */
+/**
+ * Gives each message once. It does next to no work, because its time would be taken for the scheduler's. It is a
+ * standard queue that fills every receive, where SQS may need more requests.
+ */
 export class SimulatedQueue implements Queue {
   #messages: QueueMessage[] = [];
   #next = 0;

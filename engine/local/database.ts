@@ -13,7 +13,15 @@ import { discard, makeFolder, syncFile, syncFolder, temporaryIn } from './durabl
 
 export type Store = RootDatabase<Buffer, Buffer>;
 
-/** The first byte of every key says what it holds. */
+/**
+ * The first byte of every key says what it holds. Lengths have two bytes and numbers six, big-endian.
+ *
+ *   format                                  the version, in one byte
+ *   item · space · name                     the item, as table.ts encodes it
+ *   lastMessage                             the number of the last message
+ *   body, hiddenUntil or sentAt · number    that part of a message; the first release wrote no `sentAt`
+ *   schedule · source id · time · number    nothing: it orders the queue
+ */
 export const KEY_KINDS = {
   format: 1,
   item: 2,

@@ -1,4 +1,8 @@
-/** Gives committed outputs their final names. It replaces nothing, and doing it twice, even at once, does no harm. */
+/**
+ * Gives committed outputs their final names. It replaces nothing, and doing it twice, even at once, does no harm. A
+ * folder that has been begun is finished only if every part in it is this batch's, byte for byte, so two writers of the
+ * very same bytes pass for a retry.
+ */
 import { createHash } from 'node:crypto';
 import { allEnded, mapConcurrently } from '../concurrently.ts';
 import { isTransient, messageOf, MillraceError, usageError } from '../errors.ts';

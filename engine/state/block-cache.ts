@@ -12,7 +12,10 @@ const ENTRY_BYTES = 500;
 
 const nameOf = ({ blob, offset }: BlobRef) => `${blob} ${offset}`;
 
-/** What a warm process has read or written of segments, by their immutable names and within a bound in bytes. */
+/**
+ * What a warm process has read or written of segments, by their immutable names and within a bound in bytes. Lambda's
+ * `/tmp` is not used, since a function has more memory than that for nothing.
+ */
 export class BlockCache {
   readonly capacity: number;
   /** Some store has been too large to keep whole. */

@@ -2,7 +2,8 @@
  * A log holds keys in order of last write, and is read from end to end. Small state is one such segment. State of
  * format 1 is a list of them of any size, in which later ones override earlier ones.
  *
- * A segment is one frame of `[time, count, time, count, …]`, then frames of `[key, value, key, value, …]`.
+ * A segment is one frame of `[time, count, time, count, …]`, then frames of `[key, value, key, value, …]`. Each `count`
+ * gives that many entries their time, and the value `undefined` is a removal.
  */
 import { type BlobRef, describeBlob, readBlob } from '../storage/blobs.ts';
 import { encodeValue, FRAME_HEADER_BYTES, frameLength, FrameWriter, readSizedFrames } from '../storage/frames.ts';

@@ -1,8 +1,11 @@
-/** The schema of every record that the engine stores. Each is written as a frame, which carries the format version. */
+/**
+ * The schema of every record that the engine stores. Each is written as a frame, which carries the format version.
+ * Times are milliseconds since the epoch.
+ */
 import type { ErrorReport } from '../errors.ts';
 import type { BlobRef } from './blobs.ts';
 
-/** The one mutable record. A batch commits by replacing it. */
+/** The one mutable record. A batch commits by replacing it. Its tag is `<epoch>.<owner>.<write number>`. */
 export interface Head {
   /** Rises with each lease. */
   epoch: number;
@@ -49,7 +52,9 @@ export interface Manifest {
   firstTime?: number;
   shapes: Map<string, Shape>;
   sources: Map<string, SourcePosition>;
+  /** What `remember` keeps is under NUL, `remembered `, and the id. */
   stores: Map<string, Store>;
+  /** By `table:` and the path. */
   tables?: Map<string, StoredTable>;
   /** The place of a backup that is being copied in. Nothing may run until it has been. */
   restoring?: string;
@@ -68,7 +73,9 @@ export type Columns = Map<string, ColumnType>;
 
 /** What new code must agree with before it may read what is stored under an id. */
 export interface Shape {
-  /** The operator, with whatever gives its data meaning. */
+  /**
+   * The operator, with whatever gives its data meaning. It is compared as text, so its wording is part of the format.
+   */
   description: string;
   /** The nearest operators upstream that store something. */
   upstream: string[];

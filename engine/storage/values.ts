@@ -220,6 +220,7 @@ export function fromJsonForm(form: unknown): unknown {
   return fields;
 }
 
+/** A tag that is not named here is a typed array's, whose payload is its bytes in base64, in the machine's order. */
 function untag(tag: string, payload: unknown): unknown {
   switch (tag) {
     case 'undefined':

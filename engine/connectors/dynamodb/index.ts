@@ -7,13 +7,19 @@ export { exactNumber, type ExactNumber } from './exact-number.ts';
 export interface DynamoDbSinkOptions<T> {
   /** A table in the account and region that the AWS SDK is set up for, or the ARN of any table. */
   tableName: string;
-  /** The item to put for a record, with the table's keys. By default, the record itself. */
+  /**
+   * The item to put for a record, with the table's keys. By default, the record itself. A value with `toJSON`, such as
+   * a `Date`, is stored as that gives it.
+   */
   item?: (record: T) => object;
-  /** Whether to delete the item of that key, rather than put it. */
+  /** Whether to delete the item of that key, rather than put it. One task then writes the whole batch, in order. */
   deleteWhen?: (record: T) => boolean;
   /** How many requests one task has under way. Default 32. */
   concurrency?: number;
-  /** How many records a task writes before it may note its progress. Default 500. */
+  /**
+   * How many records a task writes before it may note its progress. Default 500. Lower it for a table with very little
+   * capacity.
+   */
   maxRecords?: number;
 }
 

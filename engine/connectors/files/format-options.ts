@@ -16,27 +16,52 @@ export interface LineOptions {
 
 /** What `fileStream` also takes with `format: 'json'`, `'jsonl'` or `'parquet'`. */
 export interface FieldOptions {
-  /** Keep only these top-level fields, which is faster. */
+  /**
+   * Keep only these top-level fields, which is faster. One that is missing stays absent, with a warning for CSV and
+   * Parquet.
+   */
   fields?: readonly string[];
-  /** How to keep whole numbers past 2^53. By default they are rounded, with a warning. */
+  /**
+   * How to keep whole numbers past 2^53. By default they are rounded, with a warning. Smaller ones stay numbers, and a
+   * bigint may have 1,000 digits. A Parquet decimal with a fraction that a number cannot hold is text under both
+   * settings.
+   */
   bigIntegers?: BigIntegers;
 }
 
-/** What `fileStream` also takes with `format: 'csv'`. */
+/**
+ * What `fileStream` also takes with `format: 'csv'`. Values are strings. Empty rows are skipped, a line end inside
+ * quotes becomes `\n`, and a column with no name is `_c0`, `_c1` and so on. If the header has a space after every
+ * delimiter, that space is dropped from the rows too. A W3C log's `#Fields:` line is its header, its other `#` lines
+ * are skipped, and another list of fields further on halts.
+ */
 export interface CsvOptions extends Pick<FieldOptions, 'fields'> {
-  /** One ASCII character. By default a comma, semicolon, tab or bar, whichever each file uses. */
+  /**
+   * One ASCII character. By default a comma, semicolon, tab or bar, whichever each file uses. A first line such as
+   * `sep=;` names it.
+   */
   delimiter?: string;
   /** `false` if fields are never quoted. Default `"`. */
   quote?: '"' | "'" | false;
-  /** What makes a quote, a delimiter or a line end part of a field: a backslash, for Spark's and Redshift's files. */
+  /**
+   * What makes a quote, a delimiter or a line end part of a field: a backslash, for Spark's and Redshift's files. It
+   * also escapes itself, and elsewhere it is text. Where the first rows show that a file escapes only inside quotes, as
+   * Spark does, it counts only there.
+   */
   escape?: string;
   /** Lines that begin with this are skipped. */
   comment?: string;
-  /** Whether the first row names the columns. Default true. */
+  /**
+   * Whether the first row names the columns. Default true. A repeated name is an error. A header that looks like data
+   * is warned of, as is one that comes again, a row of units or a total, each of which is read as a row.
+   */
   header?: boolean;
   /** Names for the columns, in place of the header's. If there is no header, also set `header: false`. */
   columns?: readonly string[];
-  /** How many lines lie above the header. By default a title is recognised, with a warning. */
+  /**
+   * How many lines lie above the header. By default a title is recognised, with a warning. A title fills only its first
+   * cell, so a file of one column needs this option.
+   */
   skipLines?: number;
 }
 

@@ -8,7 +8,7 @@ export interface FileRecord<T> {
   value: T;
   /** In the form that the stream's path has: relative, absolute or `s3://`. */
   path: string;
-  /** The path's `name=value` folders, unescaped. Hive's `__HIVE_DEFAULT_PARTITION__` is null. */
+  /** The path's `name=value` folders, unescaped. `__HIVE_DEFAULT_PARTITION__` is `null`. */
   partition: Record<string, string | null>;
 }
 

@@ -16,26 +16,41 @@ import type { IdOptions } from '../../api/types.ts';
 
 /** The options of `textFile`, which file streams take too. */
 export interface TextFileOptions {
-  /** A label that `TextDecoder` knows, such as `windows-1252` or `gbk`. A byte-order mark overrides it. Default UTF-8. */
+  /**
+   * A label that `TextDecoder` knows, such as `windows-1252` or `gbk`. A byte-order mark overrides it. Default UTF-8.
+   * `iso-2022-jp` is refused. A dead letter spells undecodable bytes as `\xe9`.
+   */
   encoding?: string;
-  /** A compressed file, or a row group of Parquet, that holds more than this is refused. Default 2 GiB. */
+  /**
+   * A compressed file, or a row group of Parquet, that holds more than this is refused. Default 2 GiB. Of Parquet, only
+   * the wanted columns count.
+   */
   maxDecompressedBytes?: number;
 }
 
 /** What file streams of every format take. */
 export interface AnyFileStreamOptions extends TextFileOptions, IdOptions {
-  /** Skip the files that are there when the pipeline first starts. Default false. */
+  /**
+   * Skip the files that are there when the pipeline first starts. Default false.
+   *
+   * The first 10,000 names are noted at the start. Past those, a file is old if it was last written or moved before the
+   * start. With bucket events, an object is old if no event names it and it dates from before the deploy that made the
+   * source's queue (or, if that was over a day ago, before the first batch). A skipped file that grows is read on only
+   * if it has `log` in its name.
+   */
   newFilesOnly?: boolean;
   /** Default 10,000. */
   maxFilesPerBatch?: number;
   /**
-   * How long a local file that ends in mid-line, or is compressed, must stay unchanged to count as finished.
-   * Default 2 s, and 0.3 s in a drain.
+   * How long a local file that ends in mid-line, or is compressed, must stay unchanged to count as finished. Default
+   * 2 s, and 0.3 s in a drain. Parquet and object files wait for it too, as does the last record under `recordStart`. A
+   * file that keeps growing gives its finished records meanwhile.
    */
   settleTime?: number;
   /**
    * What to do when a file is changed or removed after a batch was planned with it: `halt` (the default), or `replan`
-   * the batch with the files as they are now.
+   * the batch with the files as they are now. An edited file then goes on from its last committed record, and
+   * `foreachRDD` and `foreachPartition` may see other records for the same batch time.
    */
   onFileChanged?: 'halt' | 'replan';
   /** Gives each record as a `FileRecord`, with its file's path and Hive folders. Default false. */

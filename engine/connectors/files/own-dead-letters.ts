@@ -3,7 +3,8 @@ import type { OwnFiles } from './own-files.ts';
 
 /**
  * A pipeline may read its own dead letters, say to raise an alert. One of them that fails there becomes a dead letter
- * in turn, and that one is left unread, or it would fail again for ever.
+ * in turn, and that one is left unread, or it would fail again for ever. It is known by its position, which one made
+ * after a shuffle lacks.
  */
 export function withoutRepeatedDeadLetters<T>(context: ReadContext<T>, own: OwnFiles, path: string) {
   if (!own.isDeadLetter(path)) return context;

@@ -1,4 +1,8 @@
-/** Follows logs on disk through rotation, so that each line counts once, whatever name or form it is in by then. */
+/**
+ * Follows logs on disk through rotation, so that each line counts once, whatever name or form it is in by then. A
+ * renamed file is known by its inode, and a copy by a checksum of what was read. The NULs that `copytruncate` leaves
+ * before a writer that does not append are passed over.
+ */
 import { MillraceError } from '../../errors.ts';
 import { COMPRESSED_NAME } from '../../formats/compression/codecs.ts';
 import { ObjectGoneError, type ObjectInfo, type ObjectStore, type Ports } from '../../storage/ports.ts';

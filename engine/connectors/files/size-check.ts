@@ -1,7 +1,8 @@
 /**
- * A file's size can understate its content: a compressed file may have any name, and gzip's last four bytes give only the
- * length of its last member, modulo 4 GiB. To be sure takes a request or an unpacking, so it is done for all once one file
- * has misled. Other codecs state no length, and are always measured.
+ * A file's size can understate its content: a compressed file may have any name, and gzip's last four bytes give only
+ * the length of its last member, modulo 4 GiB. To be sure takes a request or an unpacking, so it is done for all once
+ * one file has misled. Other codecs state no length, and are always measured. Until a file has misled, a batch can pass
+ * the cap.
  */
 import { COMPRESSED_NAME } from '../../formats/compression/codecs.ts';
 import type { ObjectInfo } from '../../storage/ports.ts';

@@ -7,6 +7,7 @@ import type { InputFormat } from '../../formats/input-format.ts';
 import { findRotated } from './rotation.ts';
 import { type FileVersion, type Mark, StoredFile } from './stored-file.ts';
 
+/** Offsets count the bytes of the unpacked content. In a JSON array they follow a comma. */
 export interface FileRange extends FileVersion {
   start: number;
   /** Absent for "to the end", where the length of the content is not known. */

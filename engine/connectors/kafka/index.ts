@@ -32,7 +32,7 @@ export function createDirectStream<
 
 /**
  * The offset ranges of a batch, for the RDD that `transform` or `foreachRDD` gets straight from a direct stream.
- * Partition `i` of the RDD holds range `i`.
+ * Partition `i` of the RDD holds range `i`. Empty ranges are included.
  */
 export function offsetRanges(rdd: RDD<unknown>): OffsetRange[] {
   const ranges = (cutDetails(rdd) as Partial<KafkaDetails> | undefined)?.offsetRanges;

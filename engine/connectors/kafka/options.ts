@@ -15,7 +15,10 @@ import type { SaslOptions, StartingOffsets } from './types.ts';
 
 /** How to reach a cluster. */
 export interface ClusterOptions {
-  /** One or more of the cluster's brokers, each as `host:port`. */
+  /**
+   * One or more of the cluster's brokers, each as `host:port`. While they are down, those that they led to are used. Up
+   * to three of those are stored, for a cold start.
+   */
   brokers: readonly string[];
   /** `true`, or the options of Node's `tls.connect`, such as `ca`, `cert` and `key`. */
   tls?: boolean | TlsOptions;
@@ -23,7 +26,11 @@ export interface ClusterOptions {
   sasl?: SaslOptions;
   /** The name by which the brokers know this client, in their logs and quotas. Default `millrace`. */
   clientId?: string;
-  /** The ARN of an MSK cluster with IAM access control. A deployment is then granted what it needs there. */
+  /**
+   * The ARN of an MSK cluster with IAM access control. A deployment is then granted what it needs there. For a source
+   * that is `Connect`, `DescribeTopic` and `ReadData` (on all topics, for a pattern), and `DescribeGroup` and
+   * `AlterGroup` on `groupId`.
+   */
   mskClusterArn?: string;
 }
 
@@ -34,19 +41,34 @@ export interface DirectStreamOptions<
   Header extends PayloadFormat = 'text',
 >
   extends ClusterOptions, IdOptions {
-  /** Names, or a pattern that is matched against all topics at each batch. */
+  /**
+   * Names, or a pattern that is matched against all topics at each batch. It matches anywhere in a name unless it is
+   * anchored, and never an internal topic.
+   */
   topics: readonly string[] | RegExp;
-  /** The consumer group to which each batch's offsets are committed. Without one, none are. */
+  /**
+   * The consumer group to which each batch's offsets are committed. Without one, none are. A commit that fails is
+   * logged, and the next batch makes up for it.
+   */
   groupId?: string;
   /** Where the pipeline's first run begins. Default `committed`. Later runs go on from the last batch. */
   startingOffsets?: StartingOffsets;
-  /** The most records a second to take from each partition. */
+  /**
+   * The most records a second to take from each partition. Rates are shared out by lag, as in Spark. Compacted gaps do
+   * not count, and a drain ignores them all.
+   */
   maxRatePerPartition?: number;
-  /** What to do when records were deleted before they were read: `halt` (the default) or `skip`. */
+  /**
+   * What to do when records were deleted before they were read: `halt` (the default) or `skip`. `skip` goes on from the
+   * oldest offset left, from a new topic's start, or from where a partition was cut back to.
+   */
   onDataLoss?: DataLossPolicy;
   /** Whether keys are strings (the default) or bytes. */
   keyFormat?: Key;
-  /** Whether values are strings (the default) or bytes. */
+  /**
+   * Whether values are strings (the default) or bytes. One that is not UTF-8 is a bad record, whose dead letter has it
+   * in Base64.
+   */
   valueFormat?: Value;
   /** Whether the headers' values are strings (the default) or bytes. A string has U+FFFD for what is not UTF-8. */
   headerFormat?: Header;

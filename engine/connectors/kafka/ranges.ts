@@ -40,8 +40,10 @@ export interface TopicPosition {
   id: string;
   /** The next offsets to read. A partition with none begins at `startAt`, or else at its oldest record. */
   offsets: (number | undefined)[];
+  /** The leader epoch in which each offset was reached. Brokers before Kafka 2.1 have none. */
   epochs?: (number | undefined)[];
   startAt?: number;
+  /** When the topic was first missed. */
   missingSince?: number;
   found?: FoundBrokers;
 }

@@ -17,7 +17,10 @@ const MIN_FETCH_BYTES = 16 * KIB;
 const MAX_FETCH_BYTES = 1024 * KIB;
 /** Only sizes a request. */
 const GUESSED_RECORD_BYTES = KIB;
-/** Records that are taken unseen must fit under the cap with this to spare, even if they are this much larger. */
+/**
+ * Records that are taken unseen must fit under the cap with this to spare, even if they are this much larger. Larger
+ * ones can still pass the cap, so only a cap within the spare bytes is always exact.
+ */
 const MARGIN = { spareBytes: 32 * 1024 * KIB, factor: 8, recordBytes: 2 * KIB };
 /** Sharing out less of the cap than this is not worth fetching from every partition again. */
 const NEGLIGIBLE = 1 / 16;

@@ -24,8 +24,8 @@ export interface OffsetRange {
 }
 
 /**
- * `committed` is the group's offsets. Where those, or the offsets given by topic and partition, say nothing: `earliest`.
- * A `Date` is each partition's first record of that time or later.
+ * `committed` is the group's offsets. Where those, or the offsets given by topic and partition, say nothing:
+ * `earliest`. A `Date` is each partition's first record of that time or later. One that is still to come is waited for.
  */
 export type StartingOffsets = 'committed' | 'earliest' | 'latest' | Date | Record<string, Record<number, number>>;
 

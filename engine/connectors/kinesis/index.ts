@@ -18,13 +18,22 @@ export type { KinesisRecord };
 
 /** The options of `createKinesisStream`. */
 export interface KinesisStreamOptions<Format extends PayloadFormat = 'text'> extends IdOptions {
-  /** A stream in the account and region that the AWS SDK is set up for. */
+  /**
+   * A stream in the account and region that the AWS SDK is set up for. `AWS_ENDPOINT_URL_KINESIS` points at an
+   * emulator.
+   */
   streamName?: string;
-  /** In place of `streamName`: a stream in any account and region. */
+  /**
+   * In place of `streamName`: a stream in any account and region. Another account's resource policy must allow
+   * `DescribeStreamSummary`, `ListShards`, `GetShardIterator` and `GetRecords`.
+   */
   streamArn?: string;
   /** Where the pipeline's first run begins. Default `earliest`. Later runs go on from the last commit. */
   initialPosition?: 'earliest' | 'latest' | Date;
-  /** Whether `data` is a string (the default) or bytes. */
+  /**
+   * Whether `data` is a string (the default) or bytes. Invalid UTF-8 in a string, and a KPL aggregate with a wrong
+   * checksum, are bad records.
+   */
   format?: Format;
   /** What to do when records expired before they were read: `halt` (the default) or `skip`. */
   onDataLoss?: DataLossPolicy;

@@ -1,6 +1,7 @@
 /**
  * Kinesis cannot say where a range ends without reading it, and reading twice would use up a shard's read quota. So
- * the cut reads the records once and keeps them under the plan, and compute reads them from there.
+ * the cut reads the records once and keeps them under the plan, and compute reads them from there. A second
+ * read would also be billed on an on-demand stream, and make a retry depend on retention.
  *
  * The service's limits and retention run on real time, so this source uses the system's clock, not the context's.
  */

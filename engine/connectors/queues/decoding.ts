@@ -8,7 +8,10 @@ import type { MessageDetails } from '../../storage/ports.ts';
 export interface SqsRecord<T> {
   value: T;
   messageId: string;
-  /** When the queue took the message, in milliseconds since the epoch. */
+  /**
+   * When the queue took the message, in milliseconds since the epoch. It is 0 for a message taken before `metadata` was
+   * set.
+   */
   sentAt: number;
   /** The sender's message attributes. A binary one is bytes, and any other is text. */
   attributes: Record<string, string | Uint8Array>;

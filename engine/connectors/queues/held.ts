@@ -9,6 +9,7 @@ import { amountOf, divide, type Slice, sliceOf } from './slices.ts';
 type Held = [messageId: string, body: string, from: number, details?: MessageDetails][];
 type OpenMemory = () => Promise<SourceMemory>;
 
+/** Its value has `[messageId, body, from, details?]` for each message. */
 const KEY = 'held';
 
 async function withHeld(open: OpenMemory): Promise<SourceMemory> {

@@ -13,16 +13,27 @@ import { BlockSource } from './source.ts';
 
 /** The options of `sqsStream`. */
 export interface SqsStreamOptions extends IdOptions {
-  /** An existing queue, standard or FIFO. By default the pipeline has a queue of its own for this source. */
+  /**
+   * An existing queue, standard or FIFO. By default the pipeline has a queue of its own for this source. A local run
+   * reads it too, and nothing else may consume it. Each ten messages of a FIFO group take two receives, a PUT and a
+   * delete in a row, and groups are read side by side.
+   */
   queueUrl?: string;
   /**
    * How long the id of a plain message is remembered, to remove its duplicates: 15 minutes by default, and at least 2.
-   * Only time in which the pipeline keeps up with the queue counts.
+   * Only time in which the pipeline keeps up with the queue counts. One batch counts for at most a tenth of it.
    */
   deduplicateFor?: number;
-  /** The `s3://` folder where producers leave blocks too large for the queue. By default, one of the pipeline's own. */
+  /**
+   * The `s3://` folder where producers leave blocks too large for the queue. By default, one of the pipeline's own. Set
+   * it if a local run reads an existing queue that gets such blocks. A block is deleted once a batch has taken it, or
+   * after 15 days if its message was never sent.
+   */
   blockFolder?: string;
-  /** `json` parses the body of each plain message. Default `text`. */
+  /**
+   * `json` parses the body of each plain message. Default `text`. It parses each line of `millrace send` too, and one
+   * that is not JSON is a bad record.
+   */
   format?: 'text' | 'json';
   /** With `json`: how to keep whole numbers past 2^53. By default they are rounded, with a warning. */
   bigIntegers?: BigIntegers;

@@ -27,7 +27,9 @@ const IDS_PER_ENTRY = 5000;
 /** Beyond as many as it adds, so that no cut has to forget a whole backlog. */
 const FORGOTTEN_PER_CUT = 20_000;
 
+/** The digest is the first 12 bytes of the SHA-256 of the id, in base64. */
 const idKey = (digest: string) => `#${digest}`;
+/** An entry is `[seenAt, bytes]`, with some digests end to end. */
 const entryKey = (number: number) => `ids ${number}`;
 /** Twelve bytes are 16 characters of base64 with no padding, so digests can be joined and cut as text. */
 const DIGEST_CHARACTERS = (DIGEST_BYTES * 4) / 3;

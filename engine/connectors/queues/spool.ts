@@ -1,7 +1,8 @@
 /**
  * Messages that a cut has stored and deleted from the queue, in order to receive more than SQS lets it keep in flight.
  * The spool counts as the front of the queue: a cut reads it first, and deletes from it once the plan is stored. What
- * is read from it twice is known for a duplicate, as any message is.
+ * is read from it twice is known for a duplicate, as any message is. A file is named `<number>-<attempt>`, and has
+ * frames of `[messageId, body, sequence or null, details?]`.
  */
 import { readObject } from '../../storage/blobs.ts';
 import { FrameWriter, readFrames } from '../../storage/frames.ts';

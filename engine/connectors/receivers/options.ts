@@ -22,7 +22,7 @@ export interface ReceiverOptions extends IdOptions {
 export interface SocketTextOptions extends ReceiverOptions {
   /** `utf-8` by default. Any label that `TextDecoder` knows, except UTF-16 and ISO-2022. */
   encoding?: string;
-  /** A longer line is a bad record. 8 MiB by default, and at most 32 MiB. */
+  /** A longer line is a bad record. 8 MiB by default, and at most 32 MiB. Its dead letter has the first 4 KiB. */
   maxLineBytes?: number;
 }
 

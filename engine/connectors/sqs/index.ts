@@ -7,7 +7,10 @@ export interface SqsSinkOptions<T> {
   queueUrl: string;
   /** By default, the record as JSON. */
   body?: (record: T) => string;
-  /** The message's group. By default, all that goes to a FIFO queue is in one. */
+  /**
+   * The message's group. By default, all that goes to a FIFO queue is in one. Groups are sent side by side, from one
+   * task. A name that SQS would refuse is hashed.
+   */
   groupId?: (record: T) => string | number;
   /** Up to nine message attributes. The tenth is `millrace-id`. */
   attributes?: (record: T) => Record<string, string | number | undefined>;

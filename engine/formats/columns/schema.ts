@@ -4,7 +4,11 @@ import type { Columns, ColumnType } from '../../storage/records.ts';
 import { MAX_PRECISION } from './decimal.ts';
 import { SCALAR_NAMES, type ScalarName, scalarOf, UNKNOWN } from './scalars.ts';
 
-/** A type that holds one value. Any column may hold nulls. `json` holds a value as `saveAsJsonFiles` writes it. */
+/**
+ * A type that holds one value. Any column may hold nulls. `json` holds a value as `saveAsJsonFiles` writes it.
+ * `undefined` and a missing field are null. A `string` may have no lone surrogate, and an `int64` takes safe integers
+ * and bigints.
+ */
 export type ParquetType = ScalarName | `decimal(${number},${number})`;
 
 /** Each column's type, by name and in order. `['string']` is a list, and `{ a: 'string' }` is a struct. */

@@ -1,4 +1,8 @@
-/** `format: 'json'`: values end to end, on lines or indented, and the elements of arrays. */
+/**
+ * `format: 'json'`: values end to end, on lines or indented, and the elements of arrays. A broken value is one bad
+ * record. Reading goes on at the array's next element, or at the next line that begins a value; if nothing shows where
+ * it ends, it is the rest of the file.
+ */
 import type { ReadContext } from '../../contract/source.ts';
 import { detectEncoding, type TextFile } from '../encoding.ts';
 import { type Advance, type InputFormat, type Limits, oversteps } from '../input-format.ts';

@@ -5,7 +5,10 @@ import { signedKind } from '../binary-kinds.ts';
 import { collect } from '../compression/byte-reader.ts';
 import { type Content, unreadable } from '../content.ts';
 
-/** Its rows take the offsets from `start` on, `rowBytes` each. They depend on nothing but the file. */
+/**
+ * Its rows take the offsets from `start` on, `rowBytes` each. They depend on nothing but the file. `rowBytes` is the
+ * group's uncompressed bytes over its rows, rounded up.
+ */
 export interface RowGroup {
   start: number;
   end: number;

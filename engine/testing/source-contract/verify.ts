@@ -18,6 +18,10 @@ const OPTIONS = ['stream', 'write', 'textOf', 'writeMalformed', 'erase'] as cons
 /**
  * Holds a source to the contract of `millrace/connector`, under any test runner. It writes about 2,700 records, and
  * rejects at the first promise that is broken, with an error that names it.
+ *
+ * It runs on the real clock, and leaves a call that hangs to the runner's timeout. It does not check `maxRecords`,
+ * `needs`, the size of a backlog, or `waiting`'s `read` and `until`. The instances share a process, so state in a
+ * module's variables escapes it.
  */
 export async function verifySource<T>(options: VerifySourceOptions<T>): Promise<void> {
   const { stream, write, ...optional } = checkOptions('verifySource', options, OPTIONS);

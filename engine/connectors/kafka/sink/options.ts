@@ -20,7 +20,7 @@ export interface KafkaMessage {
 const COMPRESSIONS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type Compression = (typeof COMPRESSIONS)[number];
 
-/** The options of `kafkaSink`. */
+/** The options of `kafkaSink`. With IAM access control, MSK needs Kafka 3.8 or later for transactions. */
 export interface KafkaSinkOptions<T> extends ClusterOptions {
   /** It must exist. */
   topic: string;

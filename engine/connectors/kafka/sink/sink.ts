@@ -6,7 +6,10 @@ import { TopicWriter } from './writer.ts';
 /** The topic's leaders, the fence, the mark, the partitions, the records, and three calls to commit. */
 const ROUND_TRIPS = 8;
 
-/** Writes each record to a topic, in order, and exactly once for a reader of committed records. */
+/**
+ * Writes each record to a topic, in order, and exactly once for a reader of committed records. One task writes a batch.
+ * Its progress is an offset of a group, which by default expires after a week.
+ */
 export function kafkaSink<T>(options: KafkaSinkOptions<T>): Sink<T> {
   const settings = toSinkSettings(options);
   const { topic, mskClusterArn: clusterArn, transactionalIdPrefix, maxRecords } = settings;
