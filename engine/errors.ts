@@ -1,10 +1,10 @@
 /**
  * What went wrong, sorted by what to do about it.
  *
- * - `usage`: the program or the command is wrong. Mend it.
- * - `callback`: a callback threw, or gave a value that cannot be stored. Mend it; the batch runs again.
+ * - `usage`: the program or the command is wrong. Fix it.
+ * - `callback`: a callback threw, or gave a value that cannot be stored. Fix it; the batch runs again.
  * - `input`: a source's input cannot be read as promised. Restore it, or choose to skip it.
- * - `storage`: stored data is damaged, too new or cannot be written. Nothing is changed until that is mended.
+ * - `storage`: stored data is damaged, too new or cannot be written. Nothing is changed until that is fixed.
  * - `transient`: a service is busy or out of reach. It is tried again.
  */
 export type ErrorKind = 'usage' | 'callback' | 'input' | 'storage' | 'transient';
@@ -31,7 +31,6 @@ export class InputLostError extends MillraceError {
   }
 }
 
-/** An error that says the program is wrong. Give the cause, then the remedy. */
 /** A task ran out of memory or time, so the same task would most likely do so again. */
 export class ExhaustedError extends MillraceError {
   /** The message's first sentence. */
@@ -48,6 +47,7 @@ export class ExhaustedError extends MillraceError {
   }
 }
 
+/** An error that says the program is wrong. Give the cause, then the remedy. */
 export function usageError(message: string): MillraceError {
   return new MillraceError('usage', message);
 }

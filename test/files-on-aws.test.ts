@@ -134,7 +134,7 @@ test('newFilesOnly reads an object once if its event comes only after the first 
   expect(await rig.tick()).toEqual([]);
 });
 
-test('a mended object is planned again, with the others whose events were spent', async () => {
+test('a fixed object is planned again, with the others whose events were spent', async () => {
   const { rig, send, notification } = await setUp();
   const build = (ssc: StreamingContext) =>
     ssc.fileStream('in', { format: 'jsonl', id: 'files', onFileChanged: 'replan' });

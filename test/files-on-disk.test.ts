@@ -284,7 +284,7 @@ describe('a file that changes after planning', () => {
     return set;
   };
 
-  test('halts by name if it was mended, and goes on from the last commit when allowed to', async () => {
+  test('halts by name if it was fixed, and goes on from the last commit when allowed to', async () => {
     const { rig, write, restart } = await halted();
     write('a', '1\n2\n3\n4\n');
     await expect(rig.tick()).rejects.toThrow(/\/a was changed after a batch was planned.*onFileChanged: 'replan'/);

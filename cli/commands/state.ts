@@ -26,7 +26,7 @@ export function dump(file: string, options: StateOptions): Promise<void> {
 
 export function get(file: string, key: string, options: StateOptions): Promise<void> {
   const keys = options.jsonKey ? keysWrittenAs(key) : keysMeantBy(key);
-  if (keys.length === 0) throw usageError(`${key} is not JSON. Mend it, or leave --json-key out.`);
+  if (keys.length === 0) throw usageError(`${key} is not JSON. Fix it, or leave --json-key out.`);
   return onTarget(file, options, 'read', async ({ pipeline, ports }) => {
     const entry = await getState(ports, options.id, orInstances(keys, pipeline.classes));
     if (!entry)

@@ -1,4 +1,4 @@
-/** Checks the options of the event-time operators, and declares their nodes. EventStream is the typed face of these. */
+/** Checks the options of the event-time operators, and declares their nodes. EventStream gives them their types. */
 import { checkCount, checkDuration, checkFlag, checkOptions, checkSynchronous, refuse } from '../contract/checks.ts';
 import { usageError } from '../errors.ts';
 import { duplicates } from '../operators/event-time/duplicates.ts';

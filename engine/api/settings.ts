@@ -26,7 +26,7 @@ export interface StreamingContextOptions {
   maxBatchBytes?: number;
   /**
    * What to do with a record that cannot be parsed or makes a callback throw: `halt` (the default) commits nothing
-   * until the code is mended; `dead-letter` stores the record with its error, and goes on.
+   * until the code is fixed; `dead-letter` stores the record with its error, and goes on.
    */
   onRecordError?: 'halt' | 'dead-letter';
   /** The classes whose instances may be keys, values and state, such as `{ WordCount }`. */

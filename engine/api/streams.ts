@@ -1,4 +1,4 @@
-/** Declares the nodes of a graph. DStream is the typed face of these. */
+/** Declares the nodes of a graph. DStream gives them their types. */
 import { usageError } from '../errors.ts';
 import { mapStateSpec } from '../operators/map-state.ts';
 import { updateStateSpec } from '../operators/update-state.ts';

@@ -52,7 +52,7 @@ function diagnose(error: unknown): [kind: ErrorKind, advice: string] {
     return ['usage', 'It does not exist. Check the name and the region, and that the stack is deployed.'];
   }
   if (messageOf(error).includes('Region is missing')) return ['usage', 'No AWS region is set. Set AWS_REGION.'];
-  return ['storage', 'The request was refused. Mend what the message names.'];
+  return ['storage', 'The request was refused. Fix what the message names.'];
 }
 
 /**
@@ -84,7 +84,7 @@ export function entryError(code: string | undefined, message: string | undefined
 const MAX_FRUITLESS_ROUNDS = 5;
 const FIRST_PAUSE_MS = 25;
 
-/** Calls `send` with the entries that it left over last time, until there are none or it stops making headway. */
+/** Calls `send` with the entries that it left over last time, until there are none or it stops making progress. */
 export async function sendUntilDone<T>(
   action: string,
   entries: T[],

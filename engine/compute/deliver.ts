@@ -91,7 +91,7 @@ async function writeOnce(ports: Ports, pipeline: Pipeline, task: DeliveryTask, s
     const [record, cause] = rejected[0];
     const message =
       `${sinkId} cannot take the record ${abridged(record)}: ${messageOf(cause)}\nBatch ${time} has committed, and ` +
-      "waits to be delivered. Mend the sink's callbacks or its destination, and run again, or set " +
+      "waits to be delivered. Fix the sink's callbacks or its destination, and run again, or set " +
       "onRecordError: 'dead-letter' to go on without the record.";
     throw new MillraceError('input', message, { cause });
   };
@@ -123,7 +123,7 @@ async function writeOnce(ports: Ports, pipeline: Pipeline, task: DeliveryTask, s
 function writeFailure({ time, delivery }: DeliveryTask, error: unknown): MillraceError {
   const isMistake = MISTAKES.some((type) => error instanceof type && error.cause === undefined);
   const kind = error instanceof MillraceError ? error.kind : isMistake ? 'callback' : 'transient';
-  const outlook = kind === 'transient' ? 'are tried again' : 'are delivered once that is mended';
+  const outlook = kind === 'transient' ? 'are tried again' : 'are delivered once that is fixed';
   const message =
     `${delivery.sinkId} failed: ${messageOf(error)}\nThe records of batch ${time} are kept, and ${outlook}. ` +
     'Later batches wait for them.';

@@ -77,7 +77,7 @@ export class RecordErrors {
 
   halt(operator: string, { record, error, position }: Suspect): never {
     const policy = isProgramAtFault(error) ? '' : ", or set onRecordError: 'dead-letter' to go on without the record";
-    const remedy = `Mend the code or the input, and run again${policy}.`;
+    const remedy = `Fix the code or the input, and run again${policy}.`;
     this.#throw(`${operator} failed on the record ${abridged(record)}${from(position)}`, error, remedy);
   }
 
@@ -91,7 +91,7 @@ export class RecordErrors {
   }
 
   haltWithNoRecord(operator: string, key: unknown, error: unknown): never {
-    const remedy = "No record is at fault, and the key's state is kept. Mend the callback, and run again.";
+    const remedy = "No record is at fault, and the key's state is kept. Fix the callback, and run again.";
     this.#throw(`${operator} failed on the key ${abridged(key)}`, error, remedy);
   }
 

@@ -89,7 +89,7 @@ export class Usage {
 /** US dollars a month. No bill has been seen. */
 export interface Estimate {
   monthly: number;
-  /** The dearest first. */
+  /** The most expensive first. */
   services: { service: string; monthly: number; items: EstimateItem[] }[];
   priceBasis: string;
 }

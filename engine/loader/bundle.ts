@@ -98,7 +98,7 @@ function explain(error: unknown, folder: string): unknown {
   if (!errors?.length) return error;
   const faults = errors.slice(0, SHOWN_ERRORS).map((message) => describe(message, folder));
   if (errors.length > SHOWN_ERRORS) faults.push(`(and ${errors.length - SHOWN_ERRORS} more)`);
-  return usageError(['The pipeline does not compile. Mend this, and try again:', ...faults].join('\n'));
+  return usageError(['The pipeline does not compile. Fix this, and try again:', ...faults].join('\n'));
 }
 
 function describe({ text, location }: Message, folder: string): string {

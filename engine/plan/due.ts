@@ -9,12 +9,12 @@ export interface DueBatch {
 
 /** Clocks that differ by less than this only disagree, and are waited for. */
 export const CLOCK_SKEW_MS = 5000;
-/** Batch times that are ahead of the clock give it one tick in this many to catch up. */
+/** While batch times are ahead of the clock, one tick in this many is skipped, so that the clock catches up. */
 const TICKS_PER_SKIP = 10;
 /** A longer lead would take months to lose, and every window would be a tenth too long meanwhile. */
 const LONGEST_LEAD_TO_LOSE_MS = 7 * 24 * 3_600_000;
 /** The longest that input waits for firings which show no new record. */
-const CATCH_UP_PATIENCE_MS = 30_000;
+const MAX_CATCH_UP_MS = 30_000;
 
 export function floorTo(time: number, step: number): number {
   return Math.floor(time / step) * step;
@@ -53,9 +53,9 @@ export function nextBatch(pipeline: Pipeline, head: Head, manifest: Manifest, la
   return missed < latest ? { time: missed, takesInput: isOverdue(head, 2) } : { time: latest, takesInput: true };
 }
 
-/** Whether missed times have taken that many times too long: over half the time that they made up, or over the patience. */
+/** Whether missed times have taken that many times too long: over half the time that they made up, or over the limit. */
 function isOverdue({ time = 0, inputTime = time, catchUp = 0 }: Head, times: number): boolean {
-  return catchUp > times * Math.min((time - inputTime) / 2, CATCH_UP_PATIENCE_MS);
+  return catchUp > times * Math.min((time - inputTime) / 2, MAX_CATCH_UP_MS);
 }
 
 /** What the head says of time once the batch has committed. It ran in the clock's `tick`, and took `elapsed`. */

@@ -6,7 +6,7 @@ import { OR_A_CLASS, toJsonForm, UnstorableError } from '../storage/values.ts';
 
 export function checkCut(id: string, { name }: Source, cut: Cut<unknown, unknown> | undefined): void {
   const refusal = (field: string, fault: string) =>
-    usageError(`Source "${id}" (${name}) gave a cut with a wrong \`${field}\`: ${fault}. Mend its cut().`);
+    usageError(`Source "${id}" (${name}) gave a cut with a wrong \`${field}\`: ${fault}. Fix its cut().`);
   const checkStorable = (field: string, value: unknown) => {
     try {
       // Tools read the head with none of the pipeline's code.

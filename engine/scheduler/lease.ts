@@ -18,7 +18,7 @@ export class LeaseLostError extends Error {
   }
 }
 
-/** A lease that lasts longer than any is taken for was written by a wrong clock, and is not waited for. */
+/** A lease that ends later than any that is ever granted was written by a wrong clock, and is not waited for. */
 export function isLeased(
   { leasedUntil = -Infinity }: Pick<Head, 'leasedUntil'>,
   now: number,

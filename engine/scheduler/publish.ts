@@ -43,7 +43,7 @@ export async function publish(runtime: Runtime, time: number, publications: read
     try {
       await publishTo(ports, publication.folder, publication);
     } catch (error) {
-      // The path was committed with the batch. If it was a mistake, mending the code must get the pipeline going again.
+      // The path was committed with the batch. If it was a mistake, fixing the code must get the pipeline going again.
       if (isTransient(error) || isStillWritten(runtime, time, publication.folder)) throw error;
       const refuge = `${strandedFolder(ports)}${time}-${index}/`;
       await publishTo(ports, refuge, publication);

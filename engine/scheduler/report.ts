@@ -50,7 +50,7 @@ export function recordHistory({ ports }: Runtime, info: BatchInfo): Promise<void
 export function reportFinished(runtime: Runtime, batch: number): Promise<void> {
   return bestEffort(runtime.ports, 'report the batch', async () => {
     const { space, name } = historyKey(batch);
-    // The scheduler may list the history, and has no other leave to read it.
+    // The scheduler's role may list the history, but not get one item of it.
     for await (const item of runtime.ports.table.list(space)) {
       const info = item.name === name && (decodeValue(item.value, 'The history') as BatchInfo);
       if (info && info.batch === batch) notify(runtime, 'onBatchCompleted', info);

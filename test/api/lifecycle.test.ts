@@ -62,10 +62,10 @@ it('rejects awaitTermination with the error that halted it, and loses nothing', 
   await expect(broken.ssc.awaitTermination()).rejects.toThrow(/foreachRDD .* database is down/);
   expect([broken.ssc.getState(), onBatchFailed.mock.calls.length]).toEqual(['STOPPED', 1]);
 
-  const mended = totals(dataDir, [], (ssc) => ssc.stop({ graceful: true }));
-  await mended.ssc.start();
-  await mended.ssc.awaitTermination();
-  expect(mended.seen.sum).toBe(5);
+  const fixed = totals(dataDir, [], (ssc) => ssc.stop({ graceful: true }));
+  await fixed.ssc.start();
+  await fixed.ssc.awaitTermination();
+  expect(fixed.seen.sum).toBe(5);
 });
 
 it('leaves a stuck batch to the next run when the stop is not graceful', async () => {

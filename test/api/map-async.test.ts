@@ -163,8 +163,8 @@ describe("under 'dead-letter'", () => {
   it('takes the word of a callback that blames its records, as the error advises', async () => {
     const rig = await rigOf(picky, { retries: 0 });
     await expect(rig.feed(1000, 'bad1', 'bad2', 'bad3')).rejects.toThrow("throw new MillraceError('input'");
-    const mended = await rigOf(() => fail(new MillraceError('input', 'HTTP 503 is no device')));
-    await mended.feed(1000, 'bad1', 'bad2', 'bad3');
-    expect(mended.letters()).toHaveLength(3);
+    const fixed = await rigOf(() => fail(new MillraceError('input', 'HTTP 503 is no device')));
+    await fixed.feed(1000, 'bad1', 'bad2', 'bad3');
+    expect(fixed.letters()).toHaveLength(3);
   });
 });

@@ -167,7 +167,7 @@ describe('a task', () => {
     expect(await app.totals()).toEqual({ a: 2, b: 1 });
   });
 
-  test('that keeps failing fails the batch but not the invocation, and a later tick mends it', async () => {
+  test('that keeps failing fails the batch but not the invocation, and a later tick fixes it', async () => {
     const app = await deployWordCount(emulators, {
       around: (run, call) => (call > 4 ? run() : Promise.reject(new Error('Boom'))),
     });

@@ -43,11 +43,11 @@ describe('a standard queue', () => {
     const { queue, after, slowDown, ports, restart, spooled } = await reading({ batchInterval: minutes(10) });
     await queue.send(range(600).map(String));
     slowDown(1000);
-    const mend = failCut(ports);
+    const recover = failCut(ports);
     await expect(after(minutes(10))).rejects.toThrow('busy');
     expect((await spooled()).length).toBeGreaterThan(1);
     expect(queue.size).toBeLessThan(600);
-    mend();
+    recover();
     if ('batchInterval' in changed) await dropStored(ports, 'batch-interval');
     await restart(changed);
     vi.spyOn(ports.objects, 'delete').mockRejectedValueOnce(busy());
@@ -81,9 +81,9 @@ describe('a FIFO queue', () => {
   test('keeps the order through failed cuts, failed deletes, restarts and a cap', async () => {
     const { queue, after, ports, restart } = await reading({ isFifo: true });
     await queue.send(bodies.slice(0, 150), groupOf);
-    const mend = failCut(ports);
+    const recover = failCut(ports);
     await expect(after(1000)).rejects.toThrow('busy');
-    mend();
+    recover();
     await queue.send(bodies.slice(150), groupOf);
     const records = [];
     for (const batch of range(30)) {

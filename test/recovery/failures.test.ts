@@ -174,7 +174,7 @@ describe('an output path that cannot be written', () => {
     expect([rig.lines('typo/totals-1000'), rig.lines('typo/totals-3000')]).toEqual([['(a,1)'], ['(a,2)']]);
   });
 
-  test('can be mended in the code, and the committed files are kept', async () => {
+  test('can be fixed in the code, and the committed files are kept', async () => {
     const { rig } = await stuck();
     const warn = vi.spyOn(rig.ports.log, 'warn');
     await rig.deploy(countWords);

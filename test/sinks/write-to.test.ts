@@ -103,20 +103,20 @@ test('a sink that is down holds later batches back, and neither repeats nor dela
   expect(rig.blobs()).toEqual([]);
 });
 
-test('a mistake in write halts, and the records go once it is mended', async () => {
-  const [rig, mended] = [new Rig(), ledger()];
+test('a mistake in write halts, and the records go once it is fixed', async () => {
+  const [rig, fixed] = [new Rig(), ledger()];
   await rig.deploy((words) => words.writeTo(ledger({}, (records) => records[5]!.length)));
   await expect(rig.feed(1000, 'a')).rejects.toMatchObject({ kind: 'callback' });
   expect((await statusOf(rig)).health).toBe('halted');
-  await rig.deploy((words) => words.writeTo(mended));
+  await rig.deploy((words) => words.writeTo(fixed));
   await rig.feed(2000, 'b');
-  expect(mended.all()).toEqual(['a', 'b']);
+  expect(fixed.all()).toEqual(['a', 'b']);
 });
 
 describe('a record that the destination will never take', () => {
   test.each([
     ['the policy', rejectBad, 'dead-letter', ['bad']],
-    ['mending the sink', () => {}, 'halt', []],
+    ['fixing the sink', () => {}, 'halt', []],
   ] as const)('halts, and %s is a way on', async (_, write, onRecordError, letters) => {
     const rig = new Rig();
     // Even a sink that swallows the error cannot pass over the record.

@@ -2,7 +2,7 @@
 import type { WriteContext } from '../../connector.ts';
 import { type Attributes, hasFields, sizeOf, toAttributes } from './attributes.ts';
 
-/** Each item has it: who wrote it, then from where in the stream, spelt so that later places sort later. */
+/** On every item: its writer, then its position in the stream, spelt so that later positions sort later. */
 export const VERSION_ATTRIBUTE = '_millrace';
 const MAX_ITEM_BYTES = 400 * 1024;
 

@@ -7,7 +7,6 @@ import type { Changes, Watch } from './watch.ts';
 
 /** The rest stay in the queue for the next batch. */
 const MAX_MESSAGES = 5000;
-/** A queue loses next to nothing. */
 /** A bucket's events begin about five minutes after they are turned on, which may be late in the deploy. */
 const EVENTS_BEGIN_WITHIN_MS = 20 * 60_000;
 const BETWEEN_EARLY_LISTINGS_MS = 30_000;

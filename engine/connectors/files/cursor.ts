@@ -35,6 +35,7 @@ export interface Queues {
   departures: Bounds;
 }
 
+/** A queue of S3 events loses next to nothing, so a listing beside it is rare. */
 export const LONGEST_BETWEEN_LISTINGS_MS = 60 * 60_000;
 
 export const NO_QUEUES: Queues = { rechecks: { first: 0, next: 0, due: 0 }, departures: { first: 0, next: 0 } };
@@ -46,7 +47,7 @@ export function hasWorkLeft({ first, next, listing, queues: { rechecks } = NO_QU
   return first < next || listing !== undefined || rechecks.first < rechecks.due;
 }
 
-/** One that is further off than any is put off was set by a wrong clock. */
+/** A time further ahead than any listing is ever scheduled was set by a wrong clock, and is due too. */
 export function isListingDue({ listAt }: FileCursor, now: number): boolean {
   return now >= listAt || listAt - now > 2 * LONGEST_BETWEEN_LISTINGS_MS;
 }

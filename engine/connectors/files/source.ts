@@ -171,7 +171,7 @@ export class FileSource<T> implements Source<T, FileCursor, FileRange[]> {
       const fault = `${this.name} cannot read ${this.identity}: there is no such file or folder`;
       throw new MillraceError(
         'input',
-        `${fault}. Create it, or mend the path; a relative one starts at the working directory.`,
+        `${fault}. Create it, or fix the path; a relative one starts at the working directory.`,
       );
     }
     this.#warnOnce(ports, 'does not exist yet. Waiting for it');

@@ -116,7 +116,7 @@ function provider<T extends string | object>(name: string, secret: Secret<T>): (
     try {
       return typeof secret === 'function' ? await secret() : secret;
     } catch (error) {
-      const message = `The function given as sasl.${name} failed: ${messageOf(error)}. If this lasts, mend it.`;
+      const message = `The function given as sasl.${name} failed: ${messageOf(error)}. If this lasts, fix it.`;
       throw new MillraceError('transient', message, { cause: error });
     }
   };

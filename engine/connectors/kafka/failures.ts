@@ -76,7 +76,7 @@ function diagnose(causes: ClientError[]): [kind: MillraceError['kind'], advice: 
   if (SUPERSEDED.test(apiId)) {
     return ['transient', 'Another try took over, or the transaction timed out. If this lasts, lower maxRecords.'];
   }
-  if (apiId && !canRetry) return ['input', 'The broker refused the request. Mend what the message names.'];
+  if (apiId && !canRetry) return ['input', 'The broker refused the request. Fix what the message names.'];
   if (apiId) return ['transient', 'The cluster is busy or changing. Try again.'];
   return ['transient', 'The broker is out of reach. If this lasts, check brokers, and whether it needs tls or sasl.'];
 }

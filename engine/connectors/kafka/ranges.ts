@@ -116,7 +116,7 @@ export function checkGivenOffsets(bounds: Map<string, TopicBounds>, given: Offse
       if (held instanceof Error || (held && offset <= held.end)) return;
       const fault = held ? `it ends at offset ${held.end}` : 'the stream has no such partition';
       throw usageError(
-        `startingOffsets gives offset ${offset} for ${labelOf({ topic, partition })}, but ${fault}. Mend startingOffsets.`,
+        `startingOffsets gives offset ${offset} for ${labelOf({ topic, partition })}, but ${fault}. Fix startingOffsets.`,
       );
     });
   }

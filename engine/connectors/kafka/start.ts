@@ -15,7 +15,7 @@ export async function begin(
   const { topics, start, groupId, brokers } = settings;
   const absent = topics instanceof RegExp ? undefined : topics.find((topic) => !bounds.has(topic));
   if (absent !== undefined) {
-    throw usageError(`Kafka topic ${absent} does not exist at ${brokers.join(', ')}. Create it, or mend its name.`);
+    throw usageError(`Kafka topic ${absent} does not exist at ${brokers.join(', ')}. Create it, or fix its name.`);
   }
   if (start instanceof Map) checkGivenOffsets(bounds, start);
   if (start !== 'committed' && start !== 'earliest') return firstCursor(bounds, start, now);

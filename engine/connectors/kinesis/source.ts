@@ -49,7 +49,7 @@ interface Settings {
   onDataLoss: DataLossPolicy;
 }
 
-/** Chunks of records, in the order to read them. Format 1 wrote a `chunk`, which is one run, and would read no more of one. */
+/** Chunks of records, in the order to read them. Format 1's `chunk` holds one run; `runs` may hold many. */
 type Split = ({ shardId: string } & ({ runs: BlobRef } | { chunk: BlobRef }))[];
 type Context = CutContext<KinesisCursor>;
 

@@ -16,7 +16,7 @@ export interface Delivery {
 
 type QueueTraits = Pick<PollRequest, 'isDepthRough' | 'isFifo' | 'withDetails'>;
 
-/** A spool must be listed in every cut. At shorter intervals that is dear, and a cut ends before it would need one. */
+/** A spool must be listed in every cut. At shorter intervals that is costly, and a cut ends before it would need one. */
 const SPOOLING_INTERVAL_MS = 60_000;
 
 export class Inbox {

@@ -1,5 +1,5 @@
 /**
- * Message ids as the first release stored them: one entry for each cut, with its digests end to end. There may be two
+ * Message ids as format 1 stored them: one entry for each cut, with its digests end to end. There may be two
  * million, too many to turn into keys in one cut, so they are read as they are until they have been forgotten.
  */
 import type { SourceMemory } from '../../contract/source.ts';
@@ -65,5 +65,5 @@ export class PackedIds {
   }
 }
 
-/** Thirty bits, which the engine holds without boxing. */
+/** A digest's first thirty bits, which V8 holds without boxing. */
 const leadAt = (digests: Buffer, at: number): number => digests.readInt32LE(at) >> 2;

@@ -15,7 +15,7 @@ export interface IdLog {
   count: number;
   /** No entry is older, on the drained clock. */
   oldestAt: number;
-  /** The cuts whose ids are still as the first release packed them. */
+  /** The cuts whose ids are still packed as in format 1. */
   packed?: [first: number, next: number];
 }
 

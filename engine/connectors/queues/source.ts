@@ -174,7 +174,7 @@ export class BlockSource<T> implements Source<T, BlockCursor, BlobRef> {
   }
 }
 
-/** A queue looks drained while its messages are hidden. Every horizon allows for the usual hiding, but no more. */
+/** A queue looks drained while its messages are hidden. Every horizon allows for the usual visibility timeout, but no longer one. */
 function stillHiddenUntil(queue: HidingQueue, { hiddenUntil = 0 }: BlockCursor, now: number): number | undefined {
   const hide = queue.leastHide?.() ?? 0;
   const until = Math.max(

@@ -141,7 +141,7 @@ async function readBlock(
   await context.pause();
 }
 
-/** The usual advice, to mend the code or the input, does nothing for a record that has left its sender. */
+/** The usual advice, to fix the code or the input, does nothing for a record that has left its sender. */
 function reject(context: ReadContext<unknown>, record: unknown, reason: string): void {
   try {
     context.reject(record, new MillraceError('input', reason));

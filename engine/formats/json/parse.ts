@@ -82,7 +82,7 @@ export function withoutNonFinite(text: string, found?: (word: string) => void): 
 
 function explain(text: string, error: SyntaxError): string {
   let first: string | undefined;
-  const mended = withoutNonFinite(text, (word) => (first ??= word));
-  if (first === undefined || !isJson(mended)) return `it is not one whole JSON value (${messageOf(error)})`;
+  const fixed = withoutNonFinite(text, (word) => (first ??= word));
+  if (first === undefined || !isJson(fixed)) return `it is not one whole JSON value (${messageOf(error)})`;
   return `it holds ${first}, which Python's json module writes but JSON does not have. Have the writer put null in its place`;
 }

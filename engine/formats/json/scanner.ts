@@ -186,7 +186,7 @@ export class JsonScanner {
     }
     if (this.#depth === MAX_DEPTH) {
       const fault = `the JSON value at byte ${this.#start} is nested deeper than the limit of ${MAX_DEPTH} levels`;
-      throw unreadable(this.#path, `${fault}. Mend or remove it.`);
+      throw unreadable(this.#path, `${fault}. Fix or remove it.`);
     }
     this.#brackets[++this.#depth] = bracket;
   }

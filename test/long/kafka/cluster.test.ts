@@ -13,7 +13,7 @@ import { numbered, start, values } from './suite.ts';
 
 let pair, kafka, one, two;
 beforeAll(async () => ({ kafka, one, two } = pair = await startPair()));
-beforeEach(() => pair.mend());
+beforeEach(() => pair.heal());
 afterAll(() => pair.stop());
 
 const DOWN = { refuses: () => true };
@@ -110,7 +110,7 @@ describe('a partition that cannot be read', () => {
     pipeline.harness.clock.advanceTo(2500);
     await expect(pipeline.harness.scheduler.tick({ drain: true })).rejects.toThrow('no leader');
 
-    await pair.mend();
+    await pair.heal();
     await start(topic, options, {}, pipeline);
     expect(values((await pipeline.untilCaughtUp()).flat())).toEqual(['a1']);
   });
@@ -169,7 +169,7 @@ test('200 partitions take a fetch from each broker, and each byte comes once', a
   expect(fetches).toHaveLength(3);
   expect(fetches.reduce((sum, { replyBytes }) => sum + replyBytes, 0)).toBeLessThan(1.1 * sent.join('').length);
 
-  await pair.mend();
+  await pair.heal();
   const capped = await start(topic, { brokers: [one.address] }, { maxBatchBytes: 10_000_000 });
   expect([(await capped.next()).length, callsOf(API.fetch).length]).toEqual([800, 4]);
 });
@@ -226,7 +226,7 @@ describe('older brokers', () => {
     for (const [name, version] of Object.entries(versions)) {
       expect(new Set(callsOf(API[name]).map((call) => call.version))).toEqual(new Set([version]));
     }
-    await pair.mend();
+    await pair.heal();
     await sendToBoth(topic, 'c');
     expect(values(await (await start(topic, options, {}, pipeline)).next())).toEqual(['c0', 'c1']);
   });

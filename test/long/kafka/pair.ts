@@ -57,7 +57,7 @@ export async function startPair() {
     },
     /** Broker 1 falls behind in the partitions that broker 2 leads. */
     cutTwoFromFollower: () => void (two.replicas.rules = { refuses: () => true }),
-    async mend(): Promise<void> {
+    async heal(): Promise<void> {
       for (const proxy of [controller, two.replicas, one.clients, two.clients])
         Object.assign(proxy, { rules: {}, calls: [] });
       await awaitBrokers(2);

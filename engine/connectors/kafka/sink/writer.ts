@@ -32,7 +32,7 @@ const CONCURRENT_LEADERS = 8;
 interface Write<T> {
   records: readonly T[];
   context: WriteContext<T>;
-  /** Why each record that is left out was, by its index. */
+  /** By index, why each refused record was left out. */
   refused: Map<number, string>;
   refuse: (index: number, reason: string) => void;
 }
