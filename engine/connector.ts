@@ -1,7 +1,7 @@
 // `millrace/connector`: all that a connector may use of the engine. It loads no AWS SDK.
 
 // The contract.
-export { cutDetails } from './api/details.ts';
+export { cutDetails } from './api/cut-details.ts';
 export type { DStream } from './api/dstream.ts';
 export type { RDD } from './api/rdd.ts';
 export type { IdOptions } from './api/types.ts';
@@ -22,15 +22,16 @@ export { decodeValues, encodeValues } from './storage/frames.ts';
 export type { Backlog, Waiting } from './storage/records.ts';
 
 // Options and errors.
-export { checkCount, checkOptions, checkQueueUrl, checkSynchronous, refuse } from './contract/checks.ts';
-export { checkContext } from './contract/context.ts';
+export { checkContext, checkCount, checkOptions, checkQueueUrl, checkSynchronous, refuse } from './contract/checks.ts';
+
 export { checkDataLossPolicy, type DataLossPolicy, lossError, reportLoss } from './contract/data-loss.ts';
 export { asBase64, checkFormat, decodePayload, type Payload, type PayloadFormat } from './contract/payload.ts';
 export { InputLostError, messageOf, MillraceError, usageError } from './errors.ts';
 
 // Calling a service.
 export { batchesOf } from './aws/batches.ts';
-export { awsFailure, sendUntilDone } from './aws/failures.ts';
+export { awsFailure } from './aws/failures.ts';
+export { sendUntilDone } from './aws/send-until-done.ts';
 export { type AwsHttpLimits, awsHttpOptions } from './aws/http-options.ts';
 export { patience } from './aws/patience.ts';
 export { regionOfQueue } from './aws/queue-url.ts';

@@ -1,6 +1,6 @@
 /** `millrace/producer`: a client that feeds an `sqsStream` from any program. */
 import { checkCount, checkOptions, checkQueueUrl } from './contract/checks.ts';
-import { checkBlockFolder } from './connectors/queues/checks.ts';
+import { checkBlockFolder } from './connectors/queues/block-folder.ts';
 import { awsClients } from './aws/clients.ts';
 import { existingQueue } from './aws/existing-queue.ts';
 import { S3Objects } from './aws/objects.ts';

@@ -26,3 +26,8 @@ export async function retry<T>(work: (attempt: number) => Promise<T>, options: R
     }
   }
 }
+
+/** The pause after so many failures, from 1. It doubles each time. */
+export function backoff(failures: number, first: number, longest: number): number {
+  return Math.min(first * 2 ** (failures - 1), longest);
+}

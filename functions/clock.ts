@@ -1,7 +1,7 @@
 import { SendMessageBatchCommand, type SQSClient } from '@aws-sdk/client-sqs';
 import { inBatches } from '../engine/aws/batches.ts';
 import { awsClients } from '../engine/aws/clients.ts';
-import { sendUntilDone } from '../engine/aws/failures.ts';
+import { sendUntilDone } from '../engine/aws/send-until-done.ts';
 import { type Handler, type HandlerOptions, lambda, withDefaults } from './lambda.ts';
 import type { ClockSettings } from './settings.ts';
 import { type Tick, tickBody, ticksFor } from './ticks.ts';

@@ -1,5 +1,5 @@
 /** What the dashboard reads from a pipeline. On AWS every read is billed, so none is repeated without need. */
-import { runningEstimate } from '../../engine/cost/running.ts';
+import { runningEstimate } from '../../engine/cost/from-history.ts';
 import { usageError } from '../../engine/errors.ts';
 import { readDeadLetters } from '../../engine/inspect/dead-letters.ts';
 import { stageGraph } from '../../engine/inspect/stage-graph.ts';

@@ -1,4 +1,3 @@
-import { checkSynchronous } from '../contract/checks.ts';
 import type { Combiner } from '../plan/dataset.ts';
 import { DStream, streamOf } from './dstream.ts';
 import * as events from './event-time.ts';
@@ -175,8 +174,7 @@ export class Windows<K, V, Emits extends 'final' | 'updates' = 'final' | 'update
     merge: (a: C, b: C) => Returned<C>,
     options?: WindowResultOptions<Emit>,
   ): Results<K, V, C, Emit> {
-    const check = (fn: unknown) => checkSynchronous('combine', fn);
-    return this.#results('combine', { create: check(create), add: check(add), merge: check(merge) }, options);
+    return this.#results('combine', ops.combinerOf('combine', [create, add, merge]), options);
   }
 
   /** How many values each window has. */

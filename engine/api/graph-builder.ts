@@ -1,12 +1,13 @@
 import { posix } from 'node:path';
 import { usageError } from '../errors.ts';
 import { INTERVAL_ID } from '../plan/compatibility.ts';
-import { folderOf, type OutputNode, type Pipeline, type Settings, type StreamNode } from '../plan/graph.ts';
+import { folderOf, type OutputNode, type Pipeline, type Settings } from '../plan/graph.ts';
 import type { StreamingListener } from '../plan/listener.ts';
 import { currentScope, type Scope } from '../plan/scope.ts';
 import { seal } from '../plan/seal.ts';
 import type { StaticInput } from '../contract/source.ts';
 import { checkName, checkPartitions } from '../contract/checks.ts';
+import type { StreamNode } from '../plan/stream-node.ts';
 import type { PartitionOptions } from './types.ts';
 
 /** Collects one context's declarations until it starts. */

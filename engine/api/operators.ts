@@ -66,13 +66,17 @@ export function reducer(label: string, fn: unknown): Combiner {
   return { add: checked, merge: checked };
 }
 
+export function combinerOf(label: string, [create, addTo, merge]: unknown[]): Combiner {
+  const check = (fn: unknown) => checkSynchronous(label, fn);
+  return { create: check(create), add: check(addTo), merge: check(merge) };
+}
+
 export function combine(label: string, combiner: Combiner, partitions: number): Operator {
   return (parent) => shuffled('keys', { by: 'combine', combiner, label, parent, partitions });
 }
 
-export function combineByKey(label: string, [create, addTo, merge]: unknown[], partitions: number): Operator {
-  const check = (fn: unknown) => checkSynchronous(label, fn);
-  return combine(label, { create: check(create), add: check(addTo), merge: check(merge) }, partitions);
+export function combineByKey(label: string, callbacks: unknown[], partitions: number): Operator {
+  return combine(label, combinerOf(label, callbacks), partitions);
 }
 
 export function aggregateByKey(zero: unknown, addTo: unknown, merge: unknown, partitions: number): Operator {

@@ -2,7 +2,7 @@ import type { OutputSpec } from '../plan/graph.ts';
 import type { FileFormat } from '../contract/file-format.ts';
 import { gzipped } from '../formats/gzip.ts';
 import { checkSchema, type ParquetSchema } from '../formats/columns/schema.ts';
-import { parquetFormat } from '../formats/parquet.ts';
+import { parquetFormat } from '../formats/parquet-writer.ts';
 import { checkFlag, checkOptions, checkText } from '../contract/checks.ts';
 import type { Stream } from './streams.ts';
 

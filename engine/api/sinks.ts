@@ -1,4 +1,4 @@
-import { checkCount, checkFlag, checkName, checkOptions, checkText, refuse } from '../contract/checks.ts';
+import { checkCount, checkFlag, checkName, checkOptions, checkText, refuse, refuseType } from '../contract/checks.ts';
 import type { Sink } from '../contract/sink.ts';
 import { output } from './outputs.ts';
 import type { Stream } from './streams.ts';
@@ -10,8 +10,7 @@ export interface WriteToOptions {
 }
 
 export function writeTo(stream: Stream, sink: Sink, options: WriteToOptions | undefined): void {
-  // Only the type is shown, since options given in its place may hold a password.
-  if (typeof sink?.write !== 'function') refuse('The sink of writeTo', 'an object with a method write', typeof sink);
+  if (typeof sink?.write !== 'function') refuseType('The sink of writeTo', 'an object with a method write', sink);
   const name = checkName("The sink's name", sink.name);
   checkText(`The identity of ${name}`, sink.identity ?? '');
   checkCount(`maxRecords of ${name}`, sink.maxRecords ?? 1, 1);

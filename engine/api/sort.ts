@@ -1,5 +1,5 @@
 /** A stable sort across partitions. Samples of the keys set the bounds of each partition's range. */
-import { checkOptions, checkPartitions, checkSynchronous, refuse } from '../contract/checks.ts';
+import { checkFlag, checkOptions, checkPartitions, checkSynchronous } from '../contract/checks.ts';
 import { type Dataset, type Exchange, shuffled } from '../plan/dataset.ts';
 import { copyRecord } from '../storage/values.ts';
 import { chain, mapPartitions, type Operator, perRecord, values } from './operators.ts';
@@ -20,7 +20,7 @@ export function sortBy(
   const given =
     typeof order === 'object' ? order : { ascending: order, ...checkOptions(label, options, ['numPartitions']) };
   const { ascending = true, numPartitions } = checkOptions(label, given, ['ascending', 'numPartitions']);
-  if (typeof ascending !== 'boolean') refuse(`ascending of ${label}`, 'true or false', ascending);
+  checkFlag(`ascending of ${label}`, ascending);
   if (numPartitions !== undefined) checkPartitions(`numPartitions of ${label}`, numPartitions);
   const compare: Compare = ascending ? naturalOrder : (a, b) => naturalOrder(b, a);
   const key = checkSynchronous(label, keyOf);

@@ -1,5 +1,5 @@
 import type { Source, StaticInput } from '../contract/source.ts';
-import { checkName, checkText, refuse } from '../contract/checks.ts';
+import { checkName, checkText, refuseType } from '../contract/checks.ts';
 import { DStream } from './dstream.ts';
 import type { GraphBuilder } from './graph-builder.ts';
 import { RDD } from './rdd.ts';
@@ -18,8 +18,7 @@ export function sourceStream<T>(graph: GraphBuilder, source: Source<T>, id: stri
 
 export function checkSource<T>(source: Source<T>): Source<T> {
   if (typeof source?.cut !== 'function' || typeof source.read !== 'function') {
-    // Only the type is shown, since options given in its place may hold a password.
-    refuse('The source of stream', 'an object with the methods cut and read', typeof source);
+    refuseType('The source of stream', 'an object with the methods cut and read', source);
   }
   checkName("The source's name", source.name);
   checkText(`The identity of ${source.name}`, source.identity);

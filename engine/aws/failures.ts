@@ -1,7 +1,5 @@
-// Turns the SDK's errors into ours, and finishes the batch calls that the SDK leaves half done.
+// Turns the SDK's errors into ours.
 import { type ErrorKind, MillraceError, messageOf } from '../errors.ts';
-import { retry } from '../retry.ts';
-import { systemClock } from '../system.ts';
 import { REQUESTER_PAYS_ADVICE } from './s3-requester-pays.ts';
 
 const THROTTLED = /Throttl|TooManyRequests|SlowDown|ThroughputExceeded|RequestLimitExceeded|OverLimit/;
@@ -79,33 +77,4 @@ export async function attempt<T>(action: string, call: () => Promise<T>): Promis
 /** The failure of one entry in a batch call that answered 200. */
 export function entryError(code: string | undefined, message: string | undefined): Error {
   return Object.assign(new Error(message ?? 'no reason given'), { name: code ?? 'Error' });
-}
-
-const MAX_FRUITLESS_ROUNDS = 5;
-const FIRST_PAUSE_MS = 25;
-
-/** Calls `send` with the entries that it left over last time, until there are none or it stops making progress. */
-export async function sendUntilDone<T>(
-  action: string,
-  entries: T[],
-  send: (entries: T[]) => Promise<T[]>,
-): Promise<void> {
-  let pending = entries;
-  let fruitless = 0;
-  let undone: MillraceError | undefined;
-  const sendPending = async () => {
-    const left = await attempt(action, () => send(pending));
-    if (left.length === 0) return;
-    fruitless = left.length < pending.length ? 0 : fruitless + 1;
-    pending = left;
-    const outcome = `the service left ${left.length} of ${entries.length} entries undone`;
-    undone = new MillraceError('transient', `Cannot ${action}: ${outcome}. It is busy. Try again.`);
-    throw undone;
-  };
-  await retry(sendPending, {
-    clock: systemClock,
-    // The SDK has already retried a call that failed as a whole.
-    when: (error) => error === undone && fruitless < MAX_FRUITLESS_ROUNDS,
-    pause: () => FIRST_PAUSE_MS * 2 ** fruitless * (0.5 + Math.random() / 2),
-  });
 }

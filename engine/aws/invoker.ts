@@ -3,9 +3,8 @@ import { ExhaustedError, MillraceError } from '../errors.ts';
 import type { Invoker } from '../storage/ports.ts';
 import { type ClientOptions, connection, lazily, observer } from './connection.ts';
 import { attempt } from './failures.ts';
+import { MAX_PAYLOAD_BYTES } from './limits.ts';
 
-/** Lambda's limit is 6 MiB each way. */
-const MAX_PAYLOAD_BYTES = 6_000_000;
 /** The longest task, and a cold start before it. */
 const LONGEST_CALL_MS = 930_000;
 const MAX_QUOTED_CHARACTERS = 1000;

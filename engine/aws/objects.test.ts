@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { bytes, failure, listPaths, readText } from '../../test/contract/helpers.ts';
 import { headers, scriptedAws, xml, xmlError } from '../../test/contract/scripted-aws.ts';
 import type { Responder } from '../../test/support/http-mock.ts';
-import { PART_BYTES } from './s3-upload.ts';
+import { PART_BYTES } from './limits.ts';
 
 const ok = headers({ etag: '"v1"' });
 const begun = xml('<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>');

@@ -12,13 +12,14 @@ import { ObjectExistsError, ObjectGoneError } from '../storage/ports.ts';
 import type { ListOptions, ObjectInfo, ObjectStore, ObjectWriter, ReadRange, WriteOptions } from '../storage/ports.ts';
 import { systemClock } from '../system.ts';
 import { inBatches } from './batches.ts';
-import { awsFailure, entryError, isTransient, nameOf, sendUntilDone, statusOf } from './failures.ts';
+import { awsFailure, entryError, isTransient, nameOf, statusOf } from './failures.ts';
+import { OBJECTS_PER_REQUEST, PART_BYTES } from './limits.ts';
 import { copySourceOf, locateFolder, locateObject, type S3Location, urlOf } from './s3-paths.ts';
 import { infoOfHead, isFolder, listObjects, versionOf } from './s3-list.ts';
 import { payerOf } from './s3-requester-pays.ts';
-import { copyInParts, PART_BYTES, putWhole, S3Writer, targetOf } from './s3-upload.ts';
+import { copyInParts, putWhole, S3Writer, targetOf } from './s3-upload.ts';
+import { sendUntilDone } from './send-until-done.ts';
 
-const MAX_BATCH_DELETES = 1000;
 const MAX_COPY_BYTES = 5 * 1024 ** 3;
 const MAX_FRUITLESS_READS = 3;
 
@@ -127,7 +128,7 @@ export class S3Objects implements ObjectStore {
       keysByBucket.set(Bucket, (keysByBucket.get(Bucket) ?? new Set<string>()).add(Key));
     }
     for (const [bucket, keys] of keysByBucket) {
-      await inBatches(keys, { count: MAX_BATCH_DELETES }, (batch) =>
+      await inBatches(keys, { count: OBJECTS_PER_REQUEST }, (batch) =>
         sendUntilDone(`delete from s3://${bucket}/`, batch, (pending) => this.#deleteKeys(bucket, pending)),
       );
     }

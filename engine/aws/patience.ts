@@ -1,4 +1,4 @@
-import { retry } from '../retry.ts';
+import { backoff, retry } from '../retry.ts';
 import { systemClock } from '../system.ts';
 
 const MAX_FRUITLESS_TRIES = 6;
@@ -17,7 +17,7 @@ export function patience(): <T>(call: () => Promise<T>) => Promise<T> {
       fruitless = successes > seen ? 1 : fruitless + 1;
       seen = successes;
       if (fruitless === MAX_FRUITLESS_TRIES) return undefined;
-      return Math.min(FIRST_PAUSE_MS * 2 ** (failures - 1), LONGEST_PAUSE_MS) * (0.75 + Math.random() / 2);
+      return backoff(failures, FIRST_PAUSE_MS, LONGEST_PAUSE_MS) * (0.75 + Math.random() / 2);
     };
     const result = await retry(call, { clock: systemClock, pause });
     successes++;

@@ -12,9 +12,10 @@ import { checkBodies, isFifoQueue, MAX_BODY_BYTES } from '../storage/port-rules.
 import type { MessageDetails, Queue, QueueMessage } from '../storage/ports.ts';
 import { randomId } from '../system.ts';
 import { inBatches } from './batches.ts';
-import { attempt, entryError, isTransient, sendUntilDone } from './failures.ts';
+import { attempt, entryError, isTransient } from './failures.ts';
+import { MESSAGES_PER_REQUEST } from './limits.ts';
+import { sendUntilDone } from './send-until-done.ts';
 
-const MAX_BATCH_MESSAGES = 10;
 const MAX_WAIT_SECONDS = 20;
 const MAX_HIDE_SECONDS = 12 * 60 * 60;
 
@@ -30,7 +31,7 @@ export class SqsQueue implements Queue {
   async send(bodies: readonly string[]): Promise<void> {
     checkBodies(bodies);
     const bytes = { max: MAX_BODY_BYTES, of: (body: string) => Buffer.byteLength(body) };
-    await inBatches(bodies, { count: MAX_BATCH_MESSAGES, bytes }, (batch) =>
+    await inBatches(bodies, { count: MESSAGES_PER_REQUEST, bytes }, (batch) =>
       sendUntilDone(this.#action('send to'), batch, async (pending) => {
         const Entries = pending.map((MessageBody, index) => ({
           Id: String(index),
@@ -51,7 +52,7 @@ export class SqsQueue implements Queue {
     ];
     const command = new ReceiveMessageCommand({
       QueueUrl: this.#url,
-      MaxNumberOfMessages: Math.min(Math.floor(max), MAX_BATCH_MESSAGES),
+      MaxNumberOfMessages: Math.min(Math.floor(max), MESSAGES_PER_REQUEST),
       VisibilityTimeout: Math.min(Math.ceil(hideFor / 1000), MAX_HIDE_SECONDS),
       WaitTimeSeconds: Math.min(Math.floor(Math.max(wait, 0) / 1000), MAX_WAIT_SECONDS),
       ...(systemAttributes.length > 0 && { MessageSystemAttributeNames: systemAttributes }),
@@ -68,7 +69,7 @@ export class SqsQueue implements Queue {
   }
 
   async delete(receipts: readonly string[]): Promise<void> {
-    await inBatches(new Set(receipts), { count: MAX_BATCH_MESSAGES }, (batch) =>
+    await inBatches(new Set(receipts), { count: MESSAGES_PER_REQUEST }, (batch) =>
       sendUntilDone(this.#action('delete from'), batch, async (pending) => {
         const Entries = pending.map((ReceiptHandle, index) => ({ Id: String(index), ReceiptHandle }));
         const reply = await this.#client().send(new DeleteMessageBatchCommand({ QueueUrl: this.#url, Entries }));

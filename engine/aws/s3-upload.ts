@@ -12,10 +12,10 @@ import {
 import { mapConcurrently } from '../concurrently.ts';
 import { ObjectExistsError, type ObjectInfo, type ObjectWriter, type WriteOptions } from '../storage/ports.ts';
 import { awsFailure, statusOf } from './failures.ts';
+import { PART_BYTES } from './limits.ts';
 import { copySourceOf, type S3Location, urlOf } from './s3-paths.ts';
 import { payerOf } from './s3-requester-pays.ts';
 
-export const PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;
 const COPY_PART_BYTES = 512 * 1024 * 1024;
 const CONCURRENT_COPIES = 8;

@@ -10,12 +10,12 @@ import {
 import { MillraceError } from '../errors.ts';
 import type { Item, ItemKey, Table } from '../storage/ports.ts';
 import { inBatches } from './batches.ts';
-import { attempt, awsFailure, nameOf, sendUntilDone } from './failures.ts';
+import { attempt, awsFailure, nameOf } from './failures.ts';
 import { partitionKey } from './layout.ts';
+import { DELETES_PER_TABLE_REQUEST } from './limits.ts';
+import { sendUntilDone } from './send-until-done.ts';
 
 type Attributes = Record<string, AttributeValue>;
-
-const MAX_BATCH_WRITES = 25;
 
 /** An item is `pk` (pipeline and space), `sk` (name), `val` (bytes) and, after a swap, `tag`. */
 export class DynamoTable implements Table {
@@ -65,7 +65,7 @@ export class DynamoTable implements Table {
     // DynamoDB refuses a batch that names a key twice.
     const distinct = new Map(keys.map((key) => [JSON.stringify([key.space, key.name]), key])).values();
     const requests = Array.from(distinct, (key): WriteRequest => ({ DeleteRequest: { Key: this.#key(key) } }));
-    await inBatches(requests, { count: MAX_BATCH_WRITES }, (batch) =>
+    await inBatches(requests, { count: DELETES_PER_TABLE_REQUEST }, (batch) =>
       sendUntilDone(this.#action('delete from'), batch, async (pending) => {
         const reply = await this.#client().send(new BatchWriteItemCommand({ RequestItems: { [this.#name]: pending } }));
         return Object.values(reply.UnprocessedItems ?? {}).flat();

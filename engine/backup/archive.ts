@@ -7,6 +7,8 @@ import { FORMAT_VERSION } from '../storage/frames.ts';
 import { ObjectExistsError, ObjectGoneError, type ObjectStore } from '../storage/ports.ts';
 
 export const BACKUP_FORMAT = 1;
+/** Each upload holds a few parts in memory. */
+export const CONCURRENT_COPIES = 4;
 const INDEX_NAME = 'millrace-backup.json';
 /** Each try has a folder of its own, so that two which meet cannot spoil each other. */
 const TRY_FOLDER = /^millrace-[0-9a-z]+\//;
@@ -53,7 +55,7 @@ export class Archive {
   }
 
   /** Refuses a place that holds anything but what unfinished tries have left, and gives those files. */
-  async checkVacant(): Promise<string[]> {
+  async checkEmpty(): Promise<string[]> {
     if (await this.#objects.stat(this.#root + INDEX_NAME)) throw this.#taken();
     const leftovers: string[] = [];
     for await (const { path } of this.#objects.list(this.#root, { recursive: true })) {

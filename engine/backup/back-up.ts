@@ -18,15 +18,12 @@ import { blobFolder } from '../storage/names.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { Head, Manifest } from '../storage/records.ts';
 import { WarmCache } from '../storage/warm-cache.ts';
-import { type Archive, BACKUP_FORMAT, type BackupIndex } from './archive.ts';
+import { type Archive, BACKUP_FORMAT, type BackupIndex, CONCURRENT_COPIES } from './archive.ts';
 import { blobInBackup, blobsOf, type Commit, COMMIT_NAME, queueFolders } from './commit.ts';
-
-/** Each upload holds a few parts in memory. */
-export const CONCURRENT_COPIES = 4;
 
 export async function backUp(pipeline: Pipeline, ports: Ports, archive: Archive): Promise<BackupIndex> {
   await checkUnread(pipeline, ports, archive);
-  const leftovers = await archive.checkVacant();
+  const leftovers = await archive.checkEmpty();
   const cache = new WarmCache(0);
   const { commit, paths, shelf } = await holdCommit(ports, async (seen) => {
     const commit = await readCommit(pipeline, { ports, cache }, seen);

@@ -17,11 +17,10 @@ import { decodeValue } from '../storage/frames.ts';
 import { blobKey, HISTORY_SPACE } from '../storage/names.ts';
 import type { ItemKey, Ports } from '../storage/ports.ts';
 import { WarmCache } from '../storage/warm-cache.ts';
-import { type Archive, type BackupIndex } from './archive.ts';
-import { CONCURRENT_COPIES } from './back-up.ts';
+import { type Archive, type BackupIndex, CONCURRENT_COPIES } from './archive.ts';
 import { blobsOf, type Commit, COMMIT_NAME, queueFolders } from './commit.ts';
 import { relocate } from './relocate.ts';
-import { checkVacant } from './vacancy.ts';
+import { checkNothingOverwritten } from './overwrite-check.ts';
 
 export interface RestoreOptions {
   /** Discards what the pipeline has made of input that can be read again. */
@@ -37,7 +36,7 @@ export async function restore(
   { replace = false, settleTime = 0 }: RestoreOptions = {},
 ): Promise<{ index: BackupIndex; contents: Contents }> {
   const index = await indexFor(pipeline, archive);
-  await readCommitted(ports, (seen) => checkVacant(pipeline, ports, seen, replace));
+  await readCommitted(ports, (seen) => checkNothingOverwritten(pipeline, ports, seen, replace));
   const commit = await verify(archive, index);
 
   const ledger = await stop(pipeline, ports, archive.place, replace);
@@ -88,7 +87,7 @@ function stop(pipeline: Pipeline, ports: Ports, place: string, replace: boolean)
   const manifest = { shapes: new Map(), sources: new Map(), stores: new Map(), restoring: place };
   const contents = { manifest, plan: undefined, unpublished: undefined, pages: new Map() };
   return readCommitted(ports, async (seen) => {
-    await checkVacant(pipeline, ports, seen, replace);
+    await checkNothingOverwritten(pipeline, ports, seen, replace);
     const head = { epoch: seen.head.epoch, batch: 0, manifest: { value: manifest }, rates: new Map() };
     const runtime = { ports, cache: new WarmCache(0) };
     return Ledger.take(runtime, { head, tag: seen.tag }, contents, DEFAULT_TUNING.leaseDuration).catch(

@@ -1,6 +1,6 @@
 /** The reduce side of a shuffle. */
 import type { Chunk, Combiner, Consumer, JoinKind, Root, RootOf } from '../plan/dataset.ts';
-import { totalLength } from '../plan/needs.ts';
+import { totalLength } from '../plan/task-inputs.ts';
 import { hashOf, keyId } from '../storage/keys.ts';
 import { copyValue } from '../storage/values.ts';
 import type { Job } from './job.ts';

@@ -1,5 +1,4 @@
-import type { Consumer, Root, RootOf, Step } from '../plan/dataset.ts';
-import type { StatefulWork } from '../plan/stateful.ts';
+import type { Consumer, Root, RootOf, StatefulWork, Step } from '../plan/dataset.ts';
 import type { Job } from './job.ts';
 
 type Push = Consumer['push'];

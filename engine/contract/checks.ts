@@ -14,6 +14,11 @@ export function refuse(what: string, expected: string, got: unknown): never {
   throw usageError(`${what} must be ${expected}, not ${inspect(got, { depth: 0, maxStringLength: 80 })}.`);
 }
 
+/** As `refuse`, but it shows only the type: options given in the value's place may hold a password. */
+export function refuseType(what: string, expected: string, got: unknown): never {
+  return refuse(what, expected, typeof got);
+}
+
 export function checkFunction(operator: string, fn: unknown): Callback {
   return typeof fn === 'function' ? (fn as Callback) : refuse(`The callback of ${operator}`, 'a function', fn);
 }
@@ -91,4 +96,10 @@ export function checkOptions<T extends object>(
 export function checkIterable<T>(what: string, records: Iterable<T>): T[] {
   const isIterable = typeof records === 'object' && records !== null && Symbol.iterator in records;
   return isIterable ? [...records] : refuse(what, 'an array or other iterable', records);
+}
+
+/** Refuses a first argument of `operator` that is not a `StreamingContext`. */
+export function checkContext(operator: string, ssc: unknown): void {
+  if (typeof (ssc as { stream?: unknown } | undefined)?.stream === 'function') return;
+  refuseType(`The first argument of ${operator}`, 'a StreamingContext', ssc);
 }

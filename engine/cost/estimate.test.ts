@@ -5,7 +5,7 @@ import { ManualClock } from '../testing/manual-clock.ts';
 import { MemoryObjects } from '../testing/memory-ports.ts';
 import { COLD_START_CPU_MS, LATENCY_MS } from './assumptions.ts';
 import { estimateCost } from './estimate.ts';
-import { runningEstimate } from './running.ts';
+import { runningEstimate } from './from-history.ts';
 import { events, totalsPipeline } from '../../bench/scenarios.ts';
 
 const BATCHES_A_MONTH = 262_800;

@@ -6,7 +6,7 @@ import { Location } from '../connectors/files/location.ts';
 import type { Source } from '../contract/source.ts';
 import { ManualClock } from '../testing/manual-clock.ts';
 import { RECEIVER_BLOCK_MS } from './assumptions.ts';
-import { BUCKET, type SimulatedDeployment } from './deployment.ts';
+import { BUCKET, type SimulatedDeployment } from './simulated-deployment.ts';
 import { meteredPorts } from './meter.ts';
 import { queueUnits } from './units.ts';
 

@@ -1,6 +1,7 @@
 /** Ports that count what AWS would bill for each call, and that take as long as the call would. */
 import { inBatches } from '../aws/batches.ts';
 import { partitionKey } from '../aws/layout.ts';
+import { DELETES_PER_TABLE_REQUEST, MESSAGES_PER_REQUEST, OBJECTS_PER_REQUEST } from '../aws/limits.ts';
 import { MAX_BODY_BYTES } from '../storage/port-rules.ts';
 import type { Item, ItemKey, ObjectStore, Ports, Queue, Table } from '../storage/ports.ts';
 import { BYTES_PER_MS, LATENCY_MS } from './assumptions.ts';
@@ -54,7 +55,7 @@ function meteredTable(table: Table, pipelineName: string, meter: Meter): Table {
       return table.swap(key, item, expected);
     },
     delete: (keys) =>
-      inBatches(keys, { count: units.DELETES_PER_TABLE_REQUEST }, async (batch) => {
+      inBatches(keys, { count: DELETES_PER_TABLE_REQUEST }, async (batch) => {
         const amounts = await Promise.all(batch.map((key) => replace(key, undefined)));
         await bill(meter, 'writeUnits', sum(amounts), LATENCY_MS.table);
         await table.delete(batch);
@@ -107,14 +108,14 @@ function meteredObjects(objects: ObjectStore, meter: Meter): ObjectStore {
     resolve: (path) => objects.resolve(path),
     // S3 bills no delete, but the function waits for it.
     delete: (paths) =>
-      inBatches(paths, { count: units.OBJECTS_PER_PAGE }, (batch) =>
+      inBatches(paths, { count: OBJECTS_PER_REQUEST }, (batch) =>
         meter.wait(LATENCY_MS.objectWrite).then(() => objects.delete(batch)),
       ),
   };
 }
 
 function meteredQueue(queue: Queue, meter: Meter): Queue {
-  const count = units.MESSAGES_PER_REQUEST;
+  const count = MESSAGES_PER_REQUEST;
   const sizeOf = (body: string) => Buffer.byteLength(body);
   function carry(item: CostItem, bodies: string[], wait = 0): Promise<void> {
     const bytes = sum(bodies.map(sizeOf));

@@ -1,7 +1,8 @@
 /** How many batches a simulation runs before it measures, and how many it measures. */
 import { usageError } from '../errors.ts';
 import { formatCount } from '../inspect/units.ts';
-import type { Pipeline, StreamNode } from '../plan/graph.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import type { StreamNode } from '../plan/stream-node.ts';
 import type { Sample } from './feeds.ts';
 
 /** One round of the rarest regular work, which is the sweep for orphans. */

@@ -4,7 +4,7 @@ import { show } from './show.ts';
 
 const CHUNK_CHARACTERS = 32 * 1024;
 
-export function lineFormat(toLine: (record: unknown) => string): FileFormat {
+export function lineWriter(toLine: (record: unknown) => string): FileFormat {
   return {
     extension: '',
     open(emit) {
@@ -24,5 +24,5 @@ export function lineFormat(toLine: (record: unknown) => string): FileFormat {
   };
 }
 
-export const textFormat = lineFormat(show);
-export const jsonLinesFormat = lineFormat((record) => toJsonText(record));
+export const textFormat = lineWriter(show);
+export const jsonLinesFormat = lineWriter((record) => toJsonText(record));

@@ -1,6 +1,6 @@
 /** Where each event-time operator stands, and why it is no further. */
-import type { Pipeline, StreamNode } from '../plan/graph.ts';
-import type { StatefulSpec } from '../plan/stateful.ts';
+import type { Pipeline } from '../plan/graph.ts';
+import type { StatefulSpec, StreamNode } from '../plan/stream-node.ts';
 import { hasKeys } from '../state/shards.ts';
 import type { HeldSource, Manifest, MarkStore, StateStore } from '../storage/records.ts';
 import { formatDuration } from './units.ts';

@@ -2,9 +2,9 @@
 import type { Job } from '../compute/job.ts';
 import { operatorError } from '../compute/record-errors.ts';
 import { statefulRoot, type Turn } from '../compute/stateful.ts';
-import type { Callback, Chunk, Dataset, Exchange } from '../plan/dataset.ts';
-import { EXPANSION, overlapping, totalLength } from '../plan/needs.ts';
-import type { StatefulBatch, StatefulPlan, StatefulWork } from '../plan/stateful.ts';
+import type { Callback, Chunk, Dataset, Exchange, StatefulWork } from '../plan/dataset.ts';
+import { EXPANSION, overlapping, totalLength } from '../plan/task-inputs.ts';
+import type { StatefulBatch, StatefulPlan } from '../plan/stream-node.ts';
 import { inPartitionOrder } from '../plan/task.ts';
 import type { Entry } from '../state/entry.ts';
 import { KeyedStore, type StoreKind } from '../state/keyed-store.ts';

@@ -1,7 +1,7 @@
 /** `mapWithState`: one call for each record, then one for each key that has timed out. Its side output is the snapshots. */
 import { inputsOf } from '../compute/shuffle-read.ts';
 import type { Turn } from '../compute/stateful.ts';
-import type { StatefulSpec } from '../plan/stateful.ts';
+import type { StatefulSpec } from '../plan/stream-node.ts';
 import type { Entry } from '../state/entry.ts';
 import { hasKeys } from '../state/shards.ts';
 import type { Shard, StateStore } from '../storage/records.ts';

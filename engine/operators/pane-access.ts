@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../concurrently.ts';
 import type { RootOf } from '../plan/dataset.ts';
-import { overlapping } from '../plan/needs.ts';
+import { overlapping } from '../plan/task-inputs.ts';
 import { TOTALS_SLOT } from '../plan/panes.ts';
 import { describeBlob, readBlob } from '../storage/blobs.ts';
 import { FrameWriter, readFrames } from '../storage/frames.ts';

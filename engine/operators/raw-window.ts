@@ -1,7 +1,7 @@
 /** `window`: keeps every record, and gives them all again at each slide. */
 import { keepBatches } from '../plan/kept-batches.ts';
 import { rawStep, type Window } from '../plan/panes.ts';
-import type { StatefulSpec } from '../plan/stateful.ts';
+import type { StatefulSpec } from '../plan/stream-node.ts';
 import type { PaneStore } from '../storage/records.ts';
 
 /** `parentSlide` is that of the stream that it is over. */

@@ -5,7 +5,7 @@ import { expandRuns, type Runs } from '../compute/runs.ts';
 import { inputsOf, readGroups } from '../compute/shuffle-read.ts';
 import type { Turn } from '../compute/stateful.ts';
 import type { Callback } from '../plan/dataset.ts';
-import type { StatefulSpec } from '../plan/stateful.ts';
+import type { StatefulSpec } from '../plan/stream-node.ts';
 import { hasKeys } from '../state/shards.ts';
 import type { StateStore } from '../storage/records.ts';
 import { copyValue } from '../storage/values.ts';

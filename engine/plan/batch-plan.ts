@@ -1,13 +1,14 @@
 /** Graph + batch time → stages. It is pure, so the scheduler and every task arrive at the same plan. */
 import type { Dataset } from './dataset.ts';
+import type { BatchFacts } from './facts.ts';
 import { isDue, type OutputNode, type Pipeline } from './graph.ts';
 import { keepBatches } from './kept-batches.ts';
 import { rememberStep } from './panes.ts';
 import { digest } from './seal.ts';
 import { describeStage, type Goal, planStages, type Stages } from './stages.ts';
-import type { StatefulPlan } from './stateful.ts';
+import type { StatefulPlan } from './stream-node.ts';
 import { tableId } from './tables.ts';
-import { type BatchFacts, rememberedId, Timeline } from './timeline.ts';
+import { rememberedId, Timeline } from './timeline.ts';
 
 export interface BatchPlan extends Stages {
   facts: BatchFacts;

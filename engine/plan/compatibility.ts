@@ -1,7 +1,7 @@
 /** Decides whether new code may read what old code stored. */
 import type { Manifest, Shape } from '../storage/records.ts';
 import type { Pipeline } from './graph.ts';
-import { doubtOver, sameUpstream } from './lookalikes.ts';
+import { suspectedMove, sameUpstream } from './moved-ids.ts';
 import { tableChange, tableId } from './tables.ts';
 
 /** What `millrace state drop` takes to accept a new batch interval. */
@@ -54,9 +54,9 @@ function conflictOver(id: string, was: Shape, pipeline: Pipeline, stored: Manife
   if (!sameUpstream(now, was)) {
     return `${named} followed ${was.upstream.join(' and ')}, and now follows ${now.upstream.join(' and ')}. ${remedy}`;
   }
-  const doubt = doubtOver(id, pipeline, stored.shapes);
-  if (doubt === 'moved') return `${named} seems to have changed places with another operator. ${remedy}`;
-  return doubt && `${named} cannot be told from a new operator of its kind. ${remedy}`;
+  const move = suspectedMove(id, pipeline, stored.shapes);
+  if (move === 'moved') return `${named} seems to have changed places with another operator. ${remedy}`;
+  return move && `${named} cannot be told from a new operator of its kind. ${remedy}`;
 }
 
 /** It goes by what feeds each side or, where that is the same, by their callbacks. */

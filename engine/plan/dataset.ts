@@ -4,7 +4,6 @@ import type { FileFormat } from '../contract/file-format.ts';
 import type { Source, StaticInput } from '../contract/source.ts';
 import type { BlobRef } from '../storage/blobs.ts';
 import type { Columns, PlannedInput, StoredTable } from '../storage/records.ts';
-import type { StatefulWork } from './stateful.ts';
 
 export type { Callback };
 
@@ -47,6 +46,18 @@ type Routing =
 export type Exchange = Routing & { label: string; parent: Dataset; partitions: number };
 
 export type JoinKind = 'cogroup' | 'join' | 'leftOuterJoin' | 'rightOuterJoin' | 'fullOuterJoin';
+
+/** What the planner asks of a stage that begins at such an operator. Compute adds how to run it. */
+export interface StatefulWork {
+  /** Whether it may do something even when its parents give nothing. */
+  isActiveAlone: boolean;
+  /** About how many stored bytes it works through. */
+  bytes: number;
+  /** The same for its side output, if that is read. With 0, that gives nothing unless the stage is active. */
+  sideBytes: number;
+  /** The pieces of its store that a partition reads. */
+  reads(partition: number): unknown[];
+}
 
 /** A data set at which a stage begins. */
 export type Root = { label: string; partitions: number; inputs: Exchange[] } & (

@@ -1,6 +1,7 @@
 /** Which batch comes next: the time that the clock calls for, and the missed times to run on the way to it. */
 import type { Head, Manifest } from '../storage/records.ts';
-import type { Pipeline, StreamNode } from './graph.ts';
+import type { Pipeline } from './graph.ts';
+import type { StreamNode } from './stream-node.ts';
 
 export interface DueBatch {
   time: number;

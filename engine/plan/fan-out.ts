@@ -1,6 +1,6 @@
 import type { BatchPlan } from './batch-plan.ts';
 import { sliceBounds } from './dataset.ts';
-import { stageBytes } from './needs.ts';
+import { stageBytes } from './task-inputs.ts';
 import type { MapOutput, Work } from './task.ts';
 
 export interface FanOut {

@@ -7,26 +7,7 @@ import { outputFolder } from '../storage/names.ts';
 import type { Shape } from '../storage/records.ts';
 import type { Callback, Dataset, TableSpec } from './dataset.ts';
 import type { StreamingListener } from './listener.ts';
-import type { StatefulSpec } from './stateful.ts';
-
-type StreamSpec =
-  | { kind: 'source'; source: Source }
-  | { kind: 'derived'; derive: (parents: Dataset[], time: number) => Dataset }
-  /** The second output of its parent, a stateful operator. */
-  | { kind: 'side' }
-  | StatefulSpec;
-
-export interface StreamNode {
-  /** The method that the user called. */
-  name: string;
-  /** It is due at each multiple of this since the epoch. */
-  slide: number;
-  parents: StreamNode[];
-  spec: StreamSpec;
-  /** The user's own callback, if it has one. */
-  callback?: unknown;
-  requestedId?: string;
-}
+import type { StreamNode } from './stream-node.ts';
 
 export type OutputSpec =
   | { kind: 'print'; limit: number }

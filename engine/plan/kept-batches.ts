@@ -2,7 +2,7 @@
 import type { Store } from '../storage/records.ts';
 import { type Dataset, stored, union } from './dataset.ts';
 import { afterStep, type PaneStep, partsByPartition } from './panes.ts';
-import type { StatefulPlan } from './stateful.ts';
+import type { StatefulPlan } from './stream-node.ts';
 import { inPartitionOrder, type Results } from './task.ts';
 
 export function keepBatches(id: string, label: string, batch: Dataset, step: PaneStep, lifetime: number): StatefulPlan {

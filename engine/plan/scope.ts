@@ -1,7 +1,7 @@
 /** What a callback may do depends on where it runs: `slice` and actions find that out here. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Consumer, Dataset } from './dataset.ts';
-import type { StreamNode } from './graph.ts';
+import type { StreamNode } from './stream-node.ts';
 
 export interface Scope {
   /** A stream's batches between two times, oldest first. */

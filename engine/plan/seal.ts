@@ -3,7 +3,8 @@ import { createHash } from 'node:crypto';
 import { usageError } from '../errors.ts';
 import type { Source } from '../contract/source.ts';
 import type { Shape } from '../storage/records.ts';
-import type { Pipeline, StreamNode } from './graph.ts';
+import type { Pipeline } from './graph.ts';
+import { type StreamNode, withUpstream } from './stream-node.ts';
 
 export type Declarations = Omit<Pipeline, 'ids' | 'sources' | 'shapes' | 'fingerprint'>;
 
@@ -45,8 +46,7 @@ export function seal(declared: Declarations, build: string): Pipeline {
 
 /** With `remember`, any callback may `slice` any stream, so none can be left out. */
 function liveStreams({ streams, outputs, remember }: Declarations): StreamNode[] {
-  const live = new Set(remember > 0 ? streams : outputs.map((output) => output.stream));
-  for (const stream of live) for (const parent of stream.parents) live.add(parent);
+  const live = withUpstream(remember > 0 ? streams : outputs.map((output) => output.stream));
   return streams.filter((stream) => live.has(stream));
 }
 

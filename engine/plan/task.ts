@@ -3,7 +3,7 @@ import type { ErrorReport } from '../errors.ts';
 import { firstWhere } from '../sorted.ts';
 import type { Columns, Delivery, Part, Shard, StagedPart, StagedRecords } from '../storage/records.ts';
 import type { Chunk } from './dataset.ts';
-import type { BatchFacts } from './timeline.ts';
+import type { BatchFacts } from './facts.ts';
 
 /** Partitions `from` up to, but not including, `to` of one stage. */
 export interface Work {

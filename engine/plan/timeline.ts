@@ -1,23 +1,12 @@
 /** Each stream's data set at one batch time, and at the earlier times that `remember` has kept. */
 import { MillraceError, messageOf, usageError } from '../errors.ts';
-import type { Manifest, PaneStore, Store } from '../storage/records.ts';
+import type { PaneStore } from '../storage/records.ts';
 import { type Dataset, stored } from './dataset.ts';
-import type { Pipeline, StreamNode } from './graph.ts';
+import type { BatchFacts, SourceFacts } from './facts.ts';
+import type { Pipeline } from './graph.ts';
 import { partsByPartition } from './panes.ts';
 import { type Scope, whileDescribing } from './scope.ts';
-import type { BatchClock, SourceFacts, StatefulPlan, StatefulSpec } from './stateful.ts';
-
-/** All that a batch's work depends on, besides the code. */
-export interface BatchFacts {
-  time: number;
-  /** The time of the pipeline's first batch. */
-  firstTime: number;
-  inputs: Map<string, SourceFacts>;
-  stores: Map<string, Store>;
-  tables?: Manifest['tables'];
-  /** By default it reads the batch time. */
-  clock?: BatchClock;
-}
+import { type StatefulPlan, type StatefulSpec, type StreamNode, withUpstream } from './stream-node.ts';
 
 const REMEMBERED = '\0remembered ';
 
@@ -99,9 +88,9 @@ export class Timeline implements Scope {
   }
 
   #sourcesOf(stream: StreamNode): Map<string, SourceFacts | undefined> {
-    const upstream = new Set([stream]);
-    for (const { parents } of upstream) for (const parent of parents) upstream.add(parent);
-    const ids = [...upstream].filter(({ spec }) => spec.kind === 'source').map((source) => this.#id(source));
+    const ids = [...withUpstream([stream])]
+      .filter(({ spec }) => spec.kind === 'source')
+      .map((source) => this.#id(source));
     return new Map(ids.map((id) => [id, this.#facts.inputs.get(id)]));
   }
 

@@ -3,7 +3,7 @@ import { mapConcurrently } from '../concurrently.ts';
 import { ExhaustedError } from '../errors.ts';
 import type { BatchPlan } from '../plan/batch-plan.ts';
 import { finestTasks, nextTasks } from '../plan/fan-out.ts';
-import { factsFor, shufflesFor, totalLength } from '../plan/needs.ts';
+import { factsFor, shufflesFor, totalLength } from '../plan/task-inputs.ts';
 import { stageName } from '../plan/stages.ts';
 import { addResults, type Results, type Task, type Work } from '../plan/task.ts';
 import { isRememberedId } from '../plan/timeline.ts';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { hours, minutes } from 'millrace';
 import { describe, expect, test, vi } from 'vitest';
-import { encodeBlock } from '../../engine/connectors/queues/format.ts';
+import { encodeBlock } from '../../engine/connectors/queues/block-format.ts';
 import { encodeValue } from '../../engine/storage/frames.ts';
 import { blockFolder } from '../../engine/storage/names.ts';
 import { stringify } from '../../engine/storage/values.ts';

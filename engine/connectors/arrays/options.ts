@@ -5,7 +5,7 @@ import { sourceStream } from '../../api/sources.ts';
 import type { IdOptions } from '../../api/types.ts';
 import { checkIterable, checkOptions, refuse } from '../../contract/checks.ts';
 import type { Source } from '../../contract/source.ts';
-import { type QueueItem, QueueSource } from './source.ts';
+import { type QueueItem, ArraySource } from './source.ts';
 
 /** The options of `queueStream`. */
 export interface QueueStreamOptions extends IdOptions {
@@ -37,5 +37,5 @@ export function queueStream<T>(
     return opened.get(item)!;
   };
   for (const item of queue) open(item);
-  return sourceStream(graph, new QueueSource(queue, open, oneAtATime) as Source<T>, id);
+  return sourceStream(graph, new ArraySource(queue, open, oneAtATime) as Source<T>, id);
 }

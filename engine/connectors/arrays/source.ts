@@ -22,7 +22,7 @@ export interface QueueItem {
   partitions?: number;
 }
 
-export class QueueSource<Item> implements Source<unknown, Cursor, BlobRef> {
+export class ArraySource<Item> implements Source<unknown, Cursor, BlobRef> {
   readonly name = 'queueStream';
   readonly identity = 'an array in the program';
   readonly #queue: Item[];

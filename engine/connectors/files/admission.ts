@@ -1,14 +1,14 @@
 /** Fills one batch from the waiting files, first come first served. */
 import { ObjectGoneError, type ObjectInfo } from '../../storage/ports.ts';
 import type { CutContext } from '../../contract/source.ts';
-import type { FileCursor } from './cursor.ts';
+import type { FileCursor, WaitingFile } from './cursor.ts';
 import type { Discovery } from './discovery.ts';
 import type { SizedRange, Reading } from './splits.ts';
 import { nextRange, type Decision, type Allowance } from './next-range.ts';
 import { SizeCheck } from './size-check.ts';
 import type { Statuses } from './statuses.ts';
 import { StoredFile } from './stored-file.ts';
-import { LOOK_AHEAD, type Waiting } from './tables.ts';
+import { LOOK_AHEAD } from './memory.ts';
 
 export interface AdmissionSettings<T = unknown> extends Reading<T> {
   maxFilesPerBatch: number;
@@ -28,7 +28,7 @@ interface Look {
 export class Admission {
   readonly taken: SizedRange[] = [];
   /** Files that wait for their writers. */
-  readonly unsettled: Waiting[] = [];
+  readonly unsettled: WaitingFile[] = [];
   /** Whether files were left for lack of room. */
   isFull = false;
   readonly sizes: SizeCheck;
@@ -65,7 +65,7 @@ export class Admission {
       for (const [i, [path]] of window.entries()) {
         if (this.#hasRoom() && (await this.#offer(window[i]!, looks[i]))) continue;
         const left = Math.max(1, (looks[i]?.info.size ?? 0) - (index.get(path)?.offset ?? 0));
-        await waiting.putBack([window[i]!.with(1, left) as Waiting, ...window.slice(i + 1)]);
+        await waiting.putBack([window[i]!.with(1, left) as WaitingFile, ...window.slice(i + 1)]);
         return true;
       }
     }
@@ -94,7 +94,7 @@ export class Admission {
   }
 
   /** Says whether the files behind it may have their turn. */
-  async #offer(waiting: Waiting, look: Look | undefined, mayWait = this.#context.draining): Promise<boolean> {
+  async #offer(waiting: WaitingFile, look: Look | undefined, mayWait = this.#context.draining): Promise<boolean> {
     const [path, bytes, place = this.#context.cursor?.first ?? 0] = waiting;
     const { index } = this.#discovery;
     if (!index.get(path)?.isWaiting) return true;

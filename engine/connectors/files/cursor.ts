@@ -1,7 +1,6 @@
-import type { Waiting as WaitingInput } from '../../storage/records.ts';
+import type { Waiting } from '../../storage/records.ts';
 import type { SizeFindings } from './size-check.ts';
 import type { Bounds } from './stored-queue.ts';
-import type { Waiting } from './tables.ts';
 
 /** Its own bounds are those of the waiting files. */
 export interface FileCursor extends Bounds, SizeFindings {
@@ -29,6 +28,9 @@ export interface ListingPosition {
   isBaseline?: boolean;
 }
 
+/** `place` is where it first stood in the queue, if it has since gone to the back unread, to wait for its writer. */
+export type WaitingFile = [path: string, bytes: number, place?: number];
+
 export interface Queues {
   /** Those numbered below `due` have seen a whole listing go by. */
   rechecks: Bounds & { due: number };
@@ -53,7 +55,10 @@ export function isListingDue({ listAt }: FileCursor, now: number): boolean {
 }
 
 /** Notes the files that a cut has sent to the back of the queue. */
-export function withPassedOver({ passedOver: earlier, ...cursor }: FileCursor, files: readonly Waiting[]): FileCursor {
+export function withPassedOver(
+  { passedOver: earlier, ...cursor }: FileCursor,
+  files: readonly WaitingFile[],
+): FileCursor {
   const kept = earlier && cursor.first < earlier.next ? earlier : undefined;
   const first = files.reduce((least, [, , place = Infinity]) => Math.min(least, place), Infinity);
   if (first === Infinity) return { ...cursor, ...(kept && { passedOver: kept }) };
@@ -61,7 +66,7 @@ export function withPassedOver({ passedOver: earlier, ...cursor }: FileCursor, f
 }
 
 /** What holds watermarks back. A listing that is under way may yet find any number of files. */
-export function waitingAt({ first, next, listing, passedOver }: FileCursor): WaitingInput | undefined {
+export function waitingAt({ first, next, listing, passedOver }: FileCursor): Waiting | undefined {
   if (first === next && !listing) return undefined;
   return { read: Math.min(first, passedOver?.first ?? first), until: listing ? Infinity : next };
 }

@@ -6,11 +6,11 @@ import { FileIndex } from './file-index.ts';
 import { listPages } from './listing.ts';
 import type { Scope } from './location.ts';
 import { isOld, type Snapshot } from './old-files.ts';
-import { Replaced } from './replaced-cut.ts';
+import { ReplacedFiles } from './replaced-cut.ts';
 import { type RotationSetting, Rotations } from './rotation.ts';
 import type { SizeFindings } from './size-check.ts';
 import { addStatuses, filesIn, type Statuses } from './statuses.ts';
-import { type Progress, type Tables, tablesOf } from './tables.ts';
+import { type Progress, type Tables, tablesOf } from './memory.ts';
 import { upgrade } from './upgrade.ts';
 import { WaitingFiles } from './waiting-files.ts';
 import type { Watch } from './watch.ts';
@@ -47,7 +47,7 @@ export class Discovery {
   readonly #context: CutContext<FileCursor>;
   readonly #tables: Tables;
   readonly #knownFiles: number;
-  #replaced: Replaced | undefined;
+  #replaced: ReplacedFiles | undefined;
   #rechecksDue: number;
 
   private constructor(setting: DiscoverySetting, context: CutContext<FileCursor>, tables: Tables, keys: number) {
@@ -72,7 +72,7 @@ export class Discovery {
       await upgrade(discovery.#tables, discovery.index);
       await discovery.index.flush();
     }
-    discovery.#replaced = replaces && (await Replaced.load(replaces, cursor));
+    discovery.#replaced = replaces && (await ReplacedFiles.load(replaces, cursor));
     return discovery;
   }
 

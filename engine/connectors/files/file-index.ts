@@ -2,7 +2,7 @@
 import type { ObjectInfo, Ports } from '../../storage/ports.ts';
 import { byPath } from './location.ts';
 import { addStatuses, type Statuses } from './statuses.ts';
-import type { Progress, Tables } from './tables.ts';
+import type { Progress, Tables } from './memory.ts';
 import type { WaitingFiles } from './waiting-files.ts';
 
 const REMEMBER_DEPARTED_MS = 24 * 60 * 60 * 1000;

@@ -8,7 +8,7 @@ import type { ObjectInfo, ObjectStore } from '../../storage/ports.ts';
 import type { FileIndex } from './file-index.ts';
 import type { Scope } from './location.ts';
 import { addStatuses, type Statuses } from './statuses.ts';
-import type { Page, Table } from './tables.ts';
+import type { Page, Table } from './memory.ts';
 
 /** A page begins with this many objects, is divided past twice as many, and is joined to the next below a quarter. */
 export const PAGE_SIZE = 500;

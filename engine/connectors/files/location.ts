@@ -39,7 +39,7 @@ export class Location implements Scope {
 
   /** The folder that holds it, whether it is a file or a folder. */
   get enclosingFolder(): string {
-    return this.mayBeFile ? this.path.replace(/[^/]*$/, '') : this.folder;
+    return this.mayBeFile ? parentFolder(this.path) : this.folder;
   }
 
   /** A deployment cannot look, so it goes by the extension. */
@@ -92,6 +92,11 @@ export class Location implements Scope {
     });
     if (file) yield file;
   }
+}
+
+/** With its slash, or empty. */
+export function parentFolder(path: string): string {
+  return path.replace(/[^/]*$/, '');
 }
 
 export function byPath(a: { path: string }, b: { path: string }): number {

@@ -1,8 +1,8 @@
 /** Decides how much of one waiting file a batch takes. */
 import type { Log, ObjectInfo, Ports } from '../../storage/ports.ts';
-import type { Progress } from './tables.ts';
+import type { Progress } from './memory.ts';
 import type { InputFormat, RecordFile } from '../../formats/input-format.ts';
-import { compareCopy } from './restored.ts';
+import { compareCopy } from './after-restore.ts';
 import { findRotated } from './rotation.ts';
 import type { SizedRange } from './splits.ts';
 import type { SizeCheck } from './size-check.ts';
@@ -152,7 +152,7 @@ async function resume(
   { objects, log }: Pick<Ports, 'objects' | 'log'>,
 ): Promise<number | undefined> {
   const { offset, mark } = progress;
-  if (mark && (await file.bears(mark))) {
+  if (mark && (await file.matchesMark(mark))) {
     if (format.isPacked) return offset;
     const hasGrown = file.size > offset || (await file.isCompressed());
     if (hasGrown) return afterLineEnd(file, await format.open(file), offset, log);

@@ -1,7 +1,8 @@
 /** Keeps a source from reading what the pipeline makes of that source's records, which would never end. */
 import type { Source } from '../../contract/source.ts';
 import { usageError } from '../../errors.ts';
-import type { OutputNode, Pipeline, StreamNode } from '../../plan/graph.ts';
+import type { OutputNode, Pipeline } from '../../plan/graph.ts';
+import { withUpstream } from '../../plan/stream-node.ts';
 import { deadLetterFolder, outputFolder, partName, TABLE_FILE, tableFileName } from '../../storage/names.ts';
 import type { ObjectStore, Ports } from '../../storage/ports.ts';
 import type { Location, Scope } from './location.ts';
@@ -75,11 +76,7 @@ export class OwnFiles implements Scope {
 }
 
 export function outputsFedBy({ outputs }: Pipeline, source: Source): OutputNode[] {
-  return outputs.filter(({ stream }) => {
-    const upstream = new Set<StreamNode>([stream]);
-    for (const { parents } of upstream) for (const parent of parents) upstream.add(parent);
-    return [...upstream].some(({ spec }) => spec.kind === 'source' && spec.source === source);
-  });
+  return outputs.filter(({ stream }) => [...withUpstream([stream])].some(({ spec }) => spec.kind === 'source' && spec.source === source));
 }
 
 /** One stream may read what another saves. If that leads back to the first, nothing says which link is the mistake. */

@@ -4,12 +4,12 @@ import type { ObjectInfo } from '../../storage/ports.ts';
 import type { FileCursor } from './cursor.ts';
 import { isWithin } from './listing.ts';
 import type { FileRange } from './splits.ts';
-import { LOOK_AHEAD, type Progress, type Tables, tablesOf } from './tables.ts';
+import { LOOK_AHEAD, type Progress, type Tables, tablesOf } from './memory.ts';
 
 /** Only a cut of format 1 can have found more, by a listing, which finds them again. */
 const MAX_ARRIVALS = 20_000;
 
-export class Replaced {
+export class ReplacedFiles {
   /** The files that it had to read, whether it took them or left them waiting. */
   readonly paths: Set<string>;
   readonly #cursor: FileCursor;
@@ -21,7 +21,7 @@ export class Replaced {
     this.#tables = tables;
   }
 
-  static async load(replaced: ReplacedCut<FileCursor>, committed: FileCursor): Promise<Replaced> {
+  static async load(replaced: ReplacedCut<FileCursor>, committed: FileCursor): Promise<ReplacedFiles> {
     const { cursor } = replaced;
     const tables = tablesOf(await replaced.memory(), cursor);
     // Files that did not fit are put back at the front, and other arrivals go behind those that had committed.
@@ -30,7 +30,7 @@ export class Replaced {
     const taken = (replaced.splits as FileRange[][]).flat().map(({ path }) => path);
     const paths = new Set([...taken, ...[...front, ...back].map(([path]) => path)]);
     await tables.files.load(paths);
-    return new Replaced(paths, cursor, tables);
+    return new ReplacedFiles(paths, cursor, tables);
   }
 
   /** Those of its files that `newFilesOnly` had not skipped, or that an event had shown to be new after all. */

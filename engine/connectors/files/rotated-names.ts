@@ -3,7 +3,7 @@ import { MillraceError } from '../../errors.ts';
 import { COMPRESSED_NAME } from '../../formats/compression/codecs.ts';
 import { comparePaths } from '../../storage/port-rules.ts';
 import type { ObjectInfo, ObjectStore } from '../../storage/ports.ts';
-import type { Location, Scope } from './location.ts';
+import { type Location, parentFolder, type Scope } from './location.ts';
 
 export interface RotatedName {
   /** The path of the log that it was rotated from. */
@@ -45,7 +45,7 @@ export function oldestFirst({ path: a }: { path: string }, { path: b }: { path: 
 export async function listLogs(objects: ObjectStore, logs: ReadonlySet<string>): Promise<ObjectInfo[]> {
   const stems = new Map<string, string[]>();
   for (const log of logs) {
-    const folder = log.replace(/[^/]*$/, '');
+    const folder = parentFolder(log);
     if (!stems.has(folder)) stems.set(folder, []);
     stems.get(folder)!.push(log.replace(/(?<=[^/])\.log$/, ''));
   }

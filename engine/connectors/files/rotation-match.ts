@@ -6,7 +6,7 @@ import { COMPRESSED_NAME } from '../../formats/compression/codecs.ts';
 import type { ObjectInfo } from '../../storage/ports.ts';
 import { oldestFirst, rotatedName } from './rotated-names.ts';
 import type { StoredFile } from './stored-file.ts';
-import type { Progress } from './tables.ts';
+import type { Progress } from './memory.ts';
 
 export interface LogFiles {
   log: string;
@@ -34,20 +34,20 @@ export class RotationMatch {
   readonly #current: ObjectInfo | undefined;
   readonly #before: Progress | undefined;
   /** The rotated files that are not yet accounted for, oldest first. */
-  readonly #strangers: Set<ObjectInfo>;
+  readonly #unmatched: Set<ObjectInfo>;
   /** Of those that have been seen before, with nothing read. */
   readonly #unread = new Map<ObjectInfo, Progress>();
   /** Progress whose file is gone, or has other contents. */
-  readonly #orphans = new Map<string, Progress>();
+  readonly #displaced = new Map<string, Progress>();
   /** Where the file that had the log's name is now. */
-  #heirOfLog: ObjectInfo | undefined;
+  #successorOfLog: ObjectInfo | undefined;
 
   private constructor(facts: LogFiles) {
     this.#facts = facts;
     this.#byPath = new Map(facts.present.map((file) => [file.path, file]));
     this.#current = this.#byPath.get(facts.log);
     this.#before = facts.known.get(facts.log);
-    this.#strangers = new Set(facts.present.filter((file) => file !== this.#current).sort(oldestFirst));
+    this.#unmatched = new Set(facts.present.filter((file) => file !== this.#current).sort(oldestFirst));
   }
 
   static async of(facts: LogFiles): Promise<RotationMatch> {
@@ -55,9 +55,9 @@ export class RotationMatch {
     await match.#findSameFiles();
     await match.#findCopiesInTheMaking();
     await match.#findHiddenTruncation();
-    await match.#findHeirs();
-    match.#findHeirsOfUnread();
-    await match.#restartLog(await match.#admitStrangers());
+    await match.#findSuccessors();
+    match.#findSuccessorsOfUnread();
+    await match.#restartLog(await match.#admitUnmatched());
     return match;
   }
 
@@ -71,9 +71,9 @@ export class RotationMatch {
       if (
         !file ||
         this.files.has(file) ||
-        (isCurrent && mark && file.version !== version && !(await this.#bears(file, progress)))
+        (isCurrent && mark && file.version !== version && !(await this.#matchesMark(file, progress)))
       ) {
-        if (!isCopy) this.#orphans.set(path, progress);
+        if (!isCopy) this.#displaced.set(path, progress);
       } else if (isCurrent) {
         this.#assign(file, isCopy || isIgnored ? undefined : progress, path);
       } else if (offset === 0 || isCopy) {
@@ -81,14 +81,14 @@ export class RotationMatch {
         this.#unread.set(file, progress);
         this.carried.add(path);
       } else this.#assign(file, progress, path);
-      if (path === log && file && !isCurrent) this.#heirOfLog = file;
+      if (path === log && file && !isCurrent) this.#successorOfLog = file;
     }
   }
 
   /** Those whose originals still have the same lines, and are read in their place. */
   async #findCopiesInTheMaking(): Promise<void> {
     const current = this.#current;
-    for (const file of this.#strangers) {
+    for (const file of this.#unmatched) {
       const lengthAsCopyOf = async (original: ObjectInfo | undefined) =>
         original && original !== file ? this.#facts.open(file).lengthAsCopyOf(this.#facts.open(original)) : undefined;
       const uncompressed = this.#byPath.get(file.path.replace(COMPRESSED_NAME, ''));
@@ -106,47 +106,48 @@ export class RotationMatch {
   async #findHiddenTruncation(): Promise<void> {
     const [current, before] = [this.#current, this.#before];
     if (!this.#isIntact || current!.version === before!.version || this.#facts.isBaseline) return;
-    for (const file of this.#strangers) {
-      if (!isSurelyRotated(file) || !(await this.#bears(file, before!))) continue;
+    for (const file of this.#unmatched) {
+      if (!isSurelyRotated(file) || !(await this.#matchesMark(file, before!))) continue;
       this.files.delete(current!);
-      this.#orphans.set(this.#facts.log, before!);
+      this.#displaced.set(this.#facts.log, before!);
       return;
     }
   }
 
   /** The oldest has the first choice, since successive files may begin alike. */
-  async #findHeirs(): Promise<void> {
-    for (const { path } of [...this.#orphans.keys()].map((each) => ({ path: each })).sort(oldestFirst)) {
-      const progress = this.#orphans.get(path)!;
-      let heir: ObjectInfo | undefined;
-      for (const file of this.#strangers) if (!heir && (await this.#bears(file, progress))) heir = file;
+  async #findSuccessors(): Promise<void> {
+    for (const { path } of [...this.#displaced.keys()].map((each) => ({ path: each })).sort(oldestFirst)) {
+      const progress = this.#displaced.get(path)!;
+      let successor: ObjectInfo | undefined;
+      for (const file of this.#unmatched) if (!successor && (await this.#matchesMark(file, progress))) successor = file;
       // What was read may have been written after the copy was made.
-      const shortCopy = progress.mark && [...this.#strangers].find((file) => this.#unread.get(file)?.isCopy);
-      if (heir) this.#assign(heir, await inherited(progress, heir, this.#facts.open(heir)), path);
+      const shortCopy = progress.mark && [...this.#unmatched].find((file) => this.#unread.get(file)?.isCopy);
+      if (successor) this.#assign(successor, await inherited(progress, successor, this.#facts.open(successor)), path);
       else if (shortCopy) this.#assign(shortCopy, await readToEnd(shortCopy, this.#facts.open(shortCopy)), path);
       else continue;
-      this.#orphans.delete(path);
-      if (path === this.#facts.log) this.#heirOfLog = heir ?? shortCopy;
+      this.#displaced.delete(path);
+      if (path === this.#facts.log) this.#successorOfLog = successor ?? shortCopy;
     }
   }
 
   /** With nothing read there is no mark, and no need to know which compressed file is whose. */
-  #findHeirsOfUnread(): void {
-    for (const [path, { offset, isIgnored }] of this.#orphans) {
-      const heir = offset === 0 && !isIgnored && [...this.#strangers].find((file) => COMPRESSED_NAME.test(file.path));
-      if (heir) this.#assign(heir, undefined, path);
+  #findSuccessorsOfUnread(): void {
+    for (const [path, { offset, isIgnored }] of this.#displaced) {
+      const successor =
+        offset === 0 && !isIgnored && [...this.#unmatched].find((file) => COMPRESSED_NAME.test(file.path));
+      if (successor) this.#assign(successor, undefined, path);
     }
   }
 
   /** The rest are new, if the log may have been rotated. Says whether any shows that it has been. */
-  async #admitStrangers(): Promise<boolean> {
+  async #admitUnmatched(): Promise<boolean> {
     const { isBaseline } = this.#facts;
     const hasNotRotated = this.#isIntact && this.#before!.offset > 0;
     const isOfOurTime = (file: ObjectInfo) =>
-      !isBaseline || (this.#heirOfLog && oldestFirst(file, this.#heirOfLog) > 0);
+      !isBaseline || (this.#successorOfLog && oldestFirst(file, this.#successorOfLog) > 0);
     let showsRotation = false;
-    for (const file of this.#strangers) {
-      const isEdited = hasNotRotated && this.#orphans.get(file.path)?.offset;
+    for (const file of this.#unmatched) {
+      const isEdited = hasNotRotated && this.#displaced.get(file.path)?.offset;
       if (isEdited) continue;
       const unread = this.#unread.get(file);
       const isWanted =
@@ -161,9 +162,11 @@ export class RotationMatch {
   /** With no sign of a rotation, a log that has other contents has been edited. */
   async #restartLog(showsRotation: boolean): Promise<void> {
     const { log } = this.#facts;
-    const [current, orphan] = [this.#current, this.#orphans.get(log)];
-    this.isLost = showsRotation && orphan?.mark !== undefined && !(current && (await this.#bears(current, orphan)));
-    if (current && !this.files.has(current) && (this.#heirOfLog ?? this.isLost)) this.#assign(current, undefined, log);
+    const [current, displaced] = [this.#current, this.#displaced.get(log)];
+    this.isLost =
+      showsRotation && displaced?.mark !== undefined && !(current && (await this.#matchesMark(current, displaced)));
+    if (current && !this.files.has(current) && (this.#successorOfLog ?? this.isLost))
+      this.#assign(current, undefined, log);
   }
 
   /** Whether the log's name is still that of the file that was being read. */
@@ -172,13 +175,13 @@ export class RotationMatch {
   }
 
   #assign(file: ObjectInfo, progress: Progress | undefined, from?: string): void {
-    this.#strangers.delete(file);
+    this.#unmatched.delete(file);
     this.files.set(file, progress);
     if (from !== undefined) this.carried.add(from);
   }
 
-  async #bears(file: ObjectInfo, { mark }: Progress): Promise<boolean> {
-    return mark !== undefined && this.#facts.open(file).bears(mark);
+  async #matchesMark(file: ObjectInfo, { mark }: Progress): Promise<boolean> {
+    return mark !== undefined && this.#facts.open(file).matchesMark(mark);
   }
 }
 
@@ -192,10 +195,10 @@ function isSurelyRotated({ path }: ObjectInfo): boolean {
 async function inherited(
   progress: Progress,
   { inode, version, size }: ObjectInfo,
-  heir: StoredFile,
+  successor: StoredFile,
 ): Promise<Progress> {
   const { offset, mark, isIgnored } = progress;
-  const isDone = isIgnored ?? (size === offset && !(await heir.isCompressed()));
+  const isDone = isIgnored ?? (size === offset && !(await successor.isCompressed()));
   return { offset, mark, inode, isIgnored, ...(isDone && { version }) };
 }
 

@@ -12,7 +12,7 @@ import { listLogs, logOf, oldestFirst, rotatedName } from './rotated-names.ts';
 import { readToEnd, RotationMatch } from './rotation-match.ts';
 import type { Statuses } from './statuses.ts';
 import { type FileVersion, type Mark, StoredFile } from './stored-file.ts';
-import type { Progress, Table } from './tables.ts';
+import type { Progress, Table } from './memory.ts';
 
 export interface RotationSetting {
   /** What the source's path names. */
@@ -118,7 +118,7 @@ export class Rotations {
     await this.#index.load(others);
     if (!file || file.inode !== inode || others.some((path) => this.#index.get(path)?.isCopy)) return false;
     try {
-      return !mark || (await this.#open(file).bears(mark));
+      return !mark || (await this.#open(file).matchesMark(mark));
     } catch (error) {
       if (error instanceof ObjectGoneError) return false;
       throw error;
@@ -220,7 +220,7 @@ export async function findRotated(
   // The newest first, since an older one may begin alike.
   for (const info of others.sort(oldestFirst).reverse()) {
     const file = new StoredFile(objects, { ...info, mark }, maxDecompressedBytes);
-    if (info.version === version || (mark && (await file.bears(mark).catch(tryAgainIfGone)))) return file;
+    if (info.version === version || (mark && (await file.matchesMark(mark).catch(tryAgainIfGone)))) return file;
   }
   return undefined;
 }

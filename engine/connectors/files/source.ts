@@ -13,9 +13,10 @@ import { withMetadata } from './metadata.ts';
 import { firstStart, type Snapshot, takeSnapshot } from './old-files.ts';
 import { checkNoLoop, outputsFedBy, OwnFiles } from './own-files.ts';
 import { withoutRepeatedDeadLetters } from './own-dead-letters.ts';
-import { adoptFiles } from './restored.ts';
+import { readRanges } from './read-ranges.ts';
+import { adoptFiles } from './after-restore.ts';
 import { listLogs, WithRotated } from './rotated-names.ts';
-import { type FileRange, readRanges, toSplits } from './splits.ts';
+import { type FileRange, toSplits } from './splits.ts';
 import type { Watch } from './watch.ts';
 
 export interface FileSourceSettings<T> extends AdmissionSettings<T> {

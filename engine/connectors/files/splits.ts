@@ -1,10 +1,8 @@
 /** A range is whole records of one file. A split is some ranges. */
-import { mapConcurrently, prefetched } from '../../concurrently.ts';
-import { MillraceError } from '../../errors.ts';
+import { mapConcurrently } from '../../concurrently.ts';
 import { ObjectGoneError, type ObjectStore } from '../../storage/ports.ts';
-import type { CutContext, ReadContext } from '../../contract/source.ts';
+import type { CutContext } from '../../contract/source.ts';
 import type { InputFormat } from '../../formats/input-format.ts';
-import { findRotated } from './rotation.ts';
 import { type FileVersion, type Mark, StoredFile } from './stored-file.ts';
 
 /** Offsets count the bytes of the unpacked content. In a JSON array they follow a comma. */
@@ -30,38 +28,6 @@ const MAX_SPLIT_BYTES = 32 * 1024 * 1024;
 const WORTH_DIVIDING_BYTES = 1_000_000;
 const MIN_SPLIT_BYTES = 64 * 1024;
 const CONCURRENT_REQUESTS = 16;
-
-/** `contextOf` gives the context for each file's records. */
-export async function readRanges<T>(
-  ranges: readonly FileRange[],
-  { format, maxDecompressedBytes }: Reading<T>,
-  context: ReadContext<T>,
-  contextOf: (path: string) => ReadContext<T> = () => context,
-) {
-  const { objects } = context.ports;
-  /** A log may have been rotated since the batch was planned. */
-  const relocate = async (range: FileRange, error: unknown) => {
-    const file = error instanceof ObjectGoneError && (await findRotated(objects, range, maxDecompressedBytes));
-    if (file) return file;
-    throw error;
-  };
-  const begin = async (range: FileRange) => {
-    const file = new StoredFile(objects, range, maxDecompressedBytes);
-    return file.isCompressed().then(
-      () => file,
-      (error: unknown) => relocate(range, error),
-    );
-  };
-  for await (const [range, file] of prefetched(ranges, CONCURRENT_REQUESTS, begin)) {
-    try {
-      await (await format.open(file)).read(range.start, range.end, contextOf(range.path));
-      await file.checkUnchanged();
-    } catch (error) {
-      await relocate(range, error);
-      throw new MillraceError('transient', `${range.path} was rotated while it was being read.`);
-    }
-  }
-}
 
 /** Deals the ranges, in order, into splits of about one size, and as many as keep every task busy, or as `partitions` asks for. */
 export async function toSplits(taken: readonly SizedRange[], reading: Reading, context: CutContext<unknown>) {

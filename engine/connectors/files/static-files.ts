@@ -4,7 +4,8 @@ import { MillraceError } from '../../errors.ts';
 import { ObjectGoneError, type ObjectInfo, type Ports } from '../../storage/ports.ts';
 import type { StaticInput } from '../../contract/source.ts';
 import { Location } from './location.ts';
-import { type Reading, readRanges } from './splits.ts';
+import { readRanges } from './read-ranges.ts';
+import type { Reading } from './splits.ts';
 
 export function staticFiles<T>(name: string, path: string, reading: Reading<T>): StaticInput<T> {
   const location = new Location(path);

@@ -95,8 +95,8 @@ export class StoredFile implements Content {
     return [end, crc32(await this.slice(Math.max(0, end - MARK_BYTES), end), crc32(first))];
   }
 
-  /** A compressed file that cannot be read so far bears none. */
-  async bears([end, checksum]: Mark): Promise<boolean> {
+  /** A compressed file that cannot be read so far matches none. */
+  async matchesMark([end, checksum]: Mark): Promise<boolean> {
     if (!(await this.isCompressed())) return end <= this.size && (await this.markAt(end))[1] === checksum;
     return (await this.markAt(end).catch(unlessUnreadable))?.[1] === checksum;
   }
@@ -104,7 +104,8 @@ export class StoredFile implements Content {
   /** The length of its content, as far as that has been written, if the other's content begins with it. */
   async lengthAsCopyOf(other: StoredFile): Promise<number | undefined> {
     if (await other.isCompressed()) return undefined;
-    if (!(await this.isCompressed())) return (await other.bears(await this.markAt(this.size))) ? this.size : undefined;
+    if (!(await this.isCompressed()))
+      return (await other.matchesMark(await this.markAt(this.size))) ? this.size : undefined;
     const agrees = async (bytes: Buffer, at: number) => bytes.equals(await other.slice(at, at + bytes.length));
     let length = 0;
     let last: Buffer = Buffer.alloc(0);
@@ -129,7 +130,7 @@ export class StoredFile implements Content {
     const size = (await this.#objects.stat(path))?.size;
     if (size === undefined) throw new ObjectGoneError(path, 'missing');
     const now = new StoredFile(this.#objects, { path, size }, this.#maxDecompressedBytes);
-    if (size <= this.size || !(await now.bears(mark))) throw new ObjectGoneError(path, 'changed');
+    if (size <= this.size || !(await now.matchesMark(mark))) throw new ObjectGoneError(path, 'changed');
   }
 
   async #readStatedLength(): Promise<number> {

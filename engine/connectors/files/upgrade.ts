@@ -1,7 +1,7 @@
 import { comparePaths } from '../../storage/port-rules.ts';
 import type { FileIndex } from './file-index.ts';
 import { PAGE_SIZE } from './listing.ts';
-import type { Tables } from './tables.ts';
+import type { Tables } from './memory.ts';
 
 /** Adds pages, inodes and departures to a memory of format 1. That was always held whole, so its paths can be. */
 export async function upgrade({ files, pages, departed, departures }: Tables, index: FileIndex): Promise<void> {

@@ -1,4 +1,5 @@
-import type { Tables, Waiting } from './tables.ts';
+import type { WaitingFile } from './cursor.ts';
+import type { Tables } from './memory.ts';
 
 /** How many stored files are fetched at once. */
 const FETCHED = 1000;
@@ -9,9 +10,9 @@ export class WaitingFiles {
   bytes: number;
   readonly #tables: Tables;
   /** The front of the stored queue. */
-  #fetched: Waiting[] = [];
+  #fetched: WaitingFile[] = [];
   /** They wait behind those that are stored, and most are taken before they have to be stored too. */
-  readonly #arrivals: Waiting[] = [];
+  readonly #arrivals: WaitingFile[] = [];
   /** How many of the files last taken were arrivals. */
   #takenArrivals = 0;
 
@@ -25,7 +26,7 @@ export class WaitingFiles {
   }
 
   /** Their progress is loaded too. */
-  async take(count: number): Promise<Waiting[]> {
+  async take(count: number): Promise<WaitingFile[]> {
     const { waiting, files } = this.#tables;
     if (this.#fetched.length < Math.min(count, waiting.length)) {
       this.#fetched = await waiting.peek(FETCHED);
@@ -40,7 +41,7 @@ export class WaitingFiles {
   }
 
   /** Takes the end of what was last taken. Each file gets its number back, since watermarks go by the numbers. */
-  async putBack(files: readonly Waiting[]): Promise<void> {
+  async putBack(files: readonly WaitingFile[]): Promise<void> {
     const stored = files.slice(0, Math.max(0, files.length - this.#takenArrivals));
     this.#arrivals.unshift(...files.slice(stored.length));
     this.#fetched = [];
@@ -48,7 +49,7 @@ export class WaitingFiles {
     await this.#tables.waiting.unshift(stored);
   }
 
-  add(file: Waiting): void {
+  add(file: WaitingFile): void {
     this.#arrivals.push(file);
   }
 
@@ -58,6 +59,6 @@ export class WaitingFiles {
   }
 }
 
-function bytesOf(files: readonly Waiting[]): number {
+function bytesOf(files: readonly WaitingFile[]): number {
   return files.reduce((sum, [, bytes]) => sum + bytes, 0);
 }

@@ -6,7 +6,7 @@ import { askDuckDb, queryRows } from '../../../test/support/duckdb.ts';
 import { FileRig } from '../../../test/support/file-rig.ts';
 import { temporaryFolder } from '../../../test/support/temporary-folder.ts';
 import { type DStream, type ParquetOptions, StreamingContext } from '../../index.ts';
-import { parquetFormat } from '../../formats/parquet.ts';
+import { parquetFormat } from '../../formats/parquet-writer.ts';
 
 async function save(records: unknown[], output: (stream: DStream<unknown>) => void, settings = {}) {
   const build = (ssc: StreamingContext) => {

@@ -5,21 +5,15 @@
 import { MillraceError, prefetched, retry, systemClock } from '../../connector.ts';
 import type { Broker } from './broker.ts';
 import { Connections } from './connections.ts';
-import { kafkaFailure, passingFailure, ThrottledError } from './failures.ts';
+import { kafkaFailure, transientFailure, ThrottledError } from './failures.ts';
 import { type Fetched, fetchFrom, type FetchRequest } from './fetch.ts';
+import { groupBy } from './group-by.ts';
 import type { Kafka } from './library.ts';
-import { addressOf, type Leader, Metadata, type Topic } from './metadata.ts';
+import { type Leader, Metadata, type Topic } from './metadata.ts';
 import { listBounds, listOffsets, topicsOfGroup } from './offsets.ts';
 import type { KafkaSettings } from './options.ts';
-import {
-  groupBy,
-  isSameTopic,
-  type KafkaCursor,
-  labelOf,
-  type Offsets,
-  type Partition,
-  type TopicBounds,
-} from './ranges.ts';
+import { isSameTopic, labelOf, type Partition } from './partitions.ts';
+import type { KafkaCursor, Offsets, TopicBounds } from './ranges.ts';
 
 export const RETRY_PAUSES_MS = [100, 400, 1500];
 /** Each holds a reply in memory. */
@@ -32,7 +26,7 @@ export class Cluster {
   /** As last seen. */
   readonly #topics = new Map<string, Topic>();
   /** The topics whose leaders may have moved, since a call has failed. */
-  readonly #doubted = new Set<string>();
+  readonly #staleTopics = new Set<string>();
   #coordinator: string | undefined;
   /** The partitions that had no bounds last time. Only a new failure is worth waiting for. */
   #unavailable = new Set<string>();
@@ -121,7 +115,7 @@ export class Cluster {
     for (const name of wanted instanceof RegExp ? [...this.#topics.keys()] : wanted) this.#topics.delete(name);
     for (const [name, topic] of topics) {
       this.#topics.set(name, topic);
-      this.#doubted.delete(name);
+      this.#staleTopics.delete(name);
     }
     return topics;
   }
@@ -146,7 +140,7 @@ export class Cluster {
     partitions: readonly P[],
     ask: (broker: Broker, led: P[]) => Promise<T[]>,
   ) {
-    const unknown = partitions.filter((each) => this.#doubted.has(each.topic) || !this.addressFor(each));
+    const unknown = partitions.filter((each) => this.#staleTopics.has(each.topic) || !this.addressFor(each));
     const known: KafkaCursor = new Map();
     for (const { topic, topicId: id, partition, epoch } of unknown) {
       if (!known.has(topic)) known.set(topic, { id, offsets: [], epochs: [] });
@@ -169,7 +163,7 @@ export class Cluster {
     const call = async ([address, members]: [string | Error | undefined, typeof placed]) => {
       if (typeof address !== 'string') return members.map(() => address ?? ('gone' as const));
       const led = members.map(({ partition, leader }) => ({ ...partition, epoch: (leader as Leader).epoch }));
-      const failed = (error: unknown) => passingFailure(`read from the broker at ${address}`, error);
+      const failed = (error: unknown) => transientFailure(`read from the broker at ${address}`, error);
       const results: (T | Error)[] = this.#connections.isSilent(address)
         ? Array(led.length).fill(new MillraceError('transient', `Its leader, at ${address}, does not answer.`))
         : await this.#connections
@@ -177,7 +171,7 @@ export class Cluster {
             .catch((error: unknown) => Array(led.length).fill(failed(error)));
       return results.map((result, i) => {
         const mayHaveMoved = result === 'gone' || (result instanceof Error && !(result instanceof ThrottledError));
-        if (mayHaveMoved) this.#doubted.add(led[i]!.topic);
+        if (mayHaveMoved) this.#staleTopics.add(led[i]!.topic);
         return result instanceof Error ? failed(result) : result;
       });
     };
@@ -187,10 +181,8 @@ export class Cluster {
   }
 
   #askCoordinator<T>(groupId: string, verb: string, ask: (broker: Broker) => Promise<T>): Promise<T> {
-    const find = (broker: Broker) =>
-      broker.send((connection) => broker.module('findCoordinator').api.async(connection, 0, [groupId]));
     return this.#retrying(`${verb} the offsets of group ${groupId}`, async () => {
-      const address = this.#coordinator ?? addressOf((await this.metadata.askAny(find)).coordinators[0]!);
+      const address = this.#coordinator ?? (await this.metadata.findCoordinator('group', groupId));
       this.#coordinator = undefined;
       if (this.#connections.isSilent(address)) {
         throw new MillraceError('transient', `The coordinator of group ${groupId}, at ${address}, does not answer.`);

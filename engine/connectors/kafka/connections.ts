@@ -2,9 +2,9 @@
 import type { SASLOptions } from '@platformatic/kafka';
 import { messageOf, MillraceError, systemClock } from '../../connector.ts';
 import { Broker } from './broker.ts';
+import { checkExtensions, type ConnectionSettings } from './cluster-options.ts';
 import { isTimeout } from './failures.ts';
 import type { Kafka } from './library.ts';
-import { checkExtensions, type ConnectionSettings } from './options.ts';
 import type { SaslOptions, Secret } from './types.ts';
 
 /** A NAT gateway drops a connection without a word after 350 s, which a frozen function would not notice. */

@@ -92,7 +92,7 @@ export function kafkaFailure(action: string, error: unknown): MillraceError {
 }
 
 /** For a failure that concerns only some partitions, and may pass. Any other is thrown. */
-export function passingFailure(action: string, error: unknown): MillraceError {
+export function transientFailure(action: string, error: unknown): MillraceError {
   const failure = kafkaFailure(action, error);
   if (failure.kind === 'transient') return failure;
   throw failure;

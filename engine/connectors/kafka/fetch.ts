@@ -5,7 +5,7 @@
 import type { Reader } from '@platformatic/kafka';
 import type { Broker } from './broker.ts';
 import { ThrottledError } from './failures.ts';
-import { byTopic, labelOf, type Partition } from './ranges.ts';
+import { byTopic, labelOf, type Partition } from './partitions.ts';
 import { type AbortedTransaction, type RecordBatch, splitBatches } from './record-batch.ts';
 
 export interface FetchRequest extends Partition {

@@ -9,7 +9,8 @@ import type { Broker } from './broker.ts';
 import type { Connections } from './connections.ts';
 import { kafkaFailure } from './failures.ts';
 import type { Kafka } from './library.ts';
-import { type FoundBrokers, isSameTopic, type KafkaCursor, NO_TOPIC_ID } from './ranges.ts';
+import { isSameTopic, NO_TOPIC_ID } from './partitions.ts';
+import type { FoundBrokers, KafkaCursor } from './ranges.ts';
 
 export interface Leader {
   address: string;
@@ -24,7 +25,7 @@ export interface Topic {
 }
 
 /** A topic as one broker tells it. */
-interface Account {
+interface TopicView {
   id: string;
   partitions: { address: string | undefined; epoch: number }[];
 }
@@ -32,11 +33,14 @@ interface Account {
 type Wanted = readonly string[] | RegExp;
 type Reply = metadataV12.MetadataResponse;
 
-const OPINIONS = 2;
+export type CoordinatorKind = keyof typeof COORDINATOR_TYPES;
+
+const COORDINATOR_TYPES = { group: 0, transaction: 1 };
+const BROKERS_ASKED = 2;
 const STORED_BROKERS = 3;
 const UNKNOWN_TOPIC = 3;
 
-export function addressOf({ host, port }: { host: string; port: number }): string {
+function addressOf({ host, port }: { host: string; port: number }): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
@@ -83,6 +87,16 @@ export class Metadata {
     throw failure;
   }
 
+  /** The address of the broker that coordinates a group or a transactional id. */
+  async findCoordinator(kind: CoordinatorKind, key: string): Promise<string> {
+    const { coordinators } = await this.askAny((broker) =>
+      broker.send((connection) =>
+        broker.module('findCoordinator').api.async(connection, COORDINATOR_TYPES[kind], [key]),
+      ),
+    );
+    return addressOf(coordinators[0]!);
+  }
+
   /** Topics that do not exist are left out. What is older than `known` is believed only if every broker says so. */
   async describe(wanted: Wanted, known: KafkaCursor): Promise<Map<string, Topic>> {
     this.#turn++;
@@ -99,13 +113,13 @@ export class Metadata {
     };
     const merged = () =>
       merge(
-        [...replies.values()].map((reply) => this.#accountsIn(reply, wanted)),
+        [...replies.values()].map((reply) => this.#viewsIn(reply, wanted)),
         known,
       );
 
     await this.askAny(ask);
     for (const address of unheard()) {
-      if (this.#brokers.length - unheard().length < OPINIONS) await askToo(address);
+      if (this.#brokers.length - unheard().length < BROKERS_ASKED) await askToo(address);
     }
     const topics = merged();
     if (!distrustOlder(topics, known)) return topics;
@@ -120,16 +134,16 @@ export class Metadata {
     return [...this.#brokers.slice(first), ...this.#brokers.slice(0, first)];
   }
 
-  #accountsIn({ brokers, topics }: Reply, wanted: Wanted): Map<string, Account> {
+  #viewsIn({ brokers, topics }: Reply, wanted: Wanted): Map<string, TopicView> {
     const addresses = new Map(brokers.map((broker) => [broker.nodeId, addressOf(broker)]));
-    const accounts = new Map<string, Account>();
+    const views = new Map<string, TopicView>();
     for (const { name, topicId, isInternal, errorCode, partitions } of topics) {
       const isWanted =
         typeof name === 'string' && !(wanted instanceof RegExp && (isInternal || name.search(wanted) < 0));
       if (!isWanted || errorCode === UNKNOWN_TOPIC) continue;
       if (errorCode !== 0) throw new this.#kafka.ProtocolError(errorCode);
       const inOrder = partitions.toSorted((a, b) => a.partitionIndex - b.partitionIndex);
-      accounts.set(name, {
+      views.set(name, {
         id: topicId ?? NO_TOPIC_ID,
         partitions: inOrder.map(({ leaderId, leaderEpoch }) => ({
           address: addresses.get(leaderId),
@@ -137,22 +151,22 @@ export class Metadata {
         })),
       });
     }
-    return accounts;
+    return views;
   }
 }
 
 const unavailable = (why: string) => new MillraceError('transient', why);
 
-function merge(replies: Map<string, Account>[], known: KafkaCursor): Map<string, Topic> {
+function merge(replies: Map<string, TopicView>[], known: KafkaCursor): Map<string, Topic> {
   const topics = new Map<string, Topic>();
   for (const name of new Set(replies.flatMap((reply) => [...reply.keys()]))) {
-    const accounts = replies.flatMap((reply) => reply.get(name) ?? []);
-    const { id } = accounts[0]!;
-    const isDisputed = accounts.some((account) => !isSameTopic(account.id, id));
-    const length = Math.max(...accounts.map(({ partitions }) => partitions.length));
+    const views = replies.flatMap((reply) => reply.get(name) ?? []);
+    const { id } = views[0]!;
+    const isDisputed = views.some((view) => !isSameTopic(view.id, id));
+    const length = Math.max(...views.map(({ partitions }) => partitions.length));
     const leaders = Array.from({ length }, (_, i) => {
       if (isDisputed) return unavailable('The brokers disagree on whether the topic was created again.');
-      const claims = accounts.flatMap(({ partitions }) => partitions[i] ?? []);
+      const claims = views.flatMap(({ partitions }) => partitions[i] ?? []);
       const { address, epoch } = claims.sort(
         (a, b) => b.epoch - a.epoch || Number(!a.address) - Number(!b.address),
       )[0]!;
@@ -163,7 +177,7 @@ function merge(replies: Map<string, Account>[], known: KafkaCursor): Map<string,
   return topics;
 }
 
-/** Takes the leader from each partition whose account is behind `known`, and says whether there was any. */
+/** Takes the leader from each partition whose view is behind `known`, and says whether there was any. */
 function distrustOlder(topics: Map<string, Topic>, known: KafkaCursor): boolean {
   const outdated = unavailable('The brokers that answer may be out of date, and the others are out of reach.');
   let isAny = false;

@@ -1,7 +1,8 @@
 /** The calls that ask a leader about its partitions' offsets. Each gives a result for each partition, in order. */
 import type { Broker } from './broker.ts';
 import { READ_COMMITTED } from './fetch.ts';
-import { type Bounds, byTopic, type Partition } from './ranges.ts';
+import { byTopic, type Partition } from './partitions.ts';
+import type { Bounds } from './ranges.ts';
 
 const [LATEST, EARLIEST] = [-1, -2];
 const READ_UNCOMMITTED = 0;

@@ -3,7 +3,8 @@ import { MillraceError, retry, systemClock } from '../../connector.ts';
 import { type Cluster, RETRY_PAUSES_MS } from './cluster.ts';
 import { ThrottledError } from './failures.ts';
 import type { Fetched } from './fetch.ts';
-import { labelOf, type Range } from './ranges.ts';
+import { labelOf } from './partitions.ts';
+import type { Range } from './ranges.ts';
 import type { RecordBatch } from './record-batch.ts';
 
 export interface RangeEvents {

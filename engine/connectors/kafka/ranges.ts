@@ -1,14 +1,6 @@
 /** Where each partition's next range begins, and how many records it may have. Pure. */
 import { usageError } from '../../connector.ts';
-
-export interface Partition {
-  topic: string;
-  /** Tells the topic from a later one of the same name. */
-  topicId: string;
-  partition: number;
-  /** The latest leader epoch known. A broker that gives an earlier one is out of date. */
-  epoch?: number;
-}
+import { isSameTopic, labelOf, type Partition } from './partitions.ts';
 
 /** By topic, then partition. */
 export type Offsets = Map<string, (number | undefined)[]>;
@@ -64,18 +56,8 @@ export interface Range extends Partition {
   found?: FoundBrokers;
 }
 
-/** What a broker older than Kafka 2.8 gives for every topic. */
-export const NO_TOPIC_ID = '00000000-0000-0000-0000-000000000000';
 /** A broker whose view is stale may leave a topic out, and forgetting it at once would have it read again. */
 const REMEMBER_MISSING_MS = 24 * 3_600_000;
-
-export function labelOf({ topic, partition }: Pick<Partition, 'topic' | 'partition'>): string {
-  return `Kafka topic ${topic}, partition ${partition}`;
-}
-
-export function isSameTopic(id: string, other: string): boolean {
-  return id === other || id === NO_TOPIC_ID || other === NO_TOPIC_ID;
-}
 
 /** `start` may be a time. A partition that cannot say where its end is begins at `now`, once it can be read. */
 export function firstCursor(
@@ -201,23 +183,4 @@ export function advance(
 export function shareByLag(lags: readonly number[], total: number, most: number): number[] {
   const sum = lags.reduce((a, b) => a + b, 0);
   return lags.map((lag) => lag && Math.min(lag, Math.max(1, Math.floor(Math.min((total * lag) / sum, most)))));
-}
-
-/** Lays partitions out as Kafka's requests have them, keeping their order within a topic. */
-export function byTopic<P extends Partition, T>(
-  partitions: readonly P[],
-  toEntry: (partition: P) => T,
-  nameOf = ({ topic }: Partition) => topic,
-): { name: string; partitions: T[] }[] {
-  return [...groupBy(partitions, nameOf)].map(([name, members]) => ({ name, partitions: members.map(toEntry) }));
-}
-
-export function groupBy<T, Key>(items: readonly T[], keyOf: (item: T) => Key): Map<Key, T[]> {
-  const groups = new Map<Key, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)!.push(item);
-  }
-  return groups;
 }

@@ -3,7 +3,8 @@ import { isUtf8 } from 'node:buffer';
 import type { KafkaRecord as WireRecord } from '@platformatic/kafka';
 import { asBase64, decodePayload, type ReadContext } from '../../connector.ts';
 import type { FormatOption, KafkaSettings } from './options.ts';
-import { labelOf, type Range } from './ranges.ts';
+import { labelOf } from './partitions.ts';
+import type { Range } from './ranges.ts';
 import type { RecordBatch } from './record-batch.ts';
 import type { KafkaRecord } from './types.ts';
 

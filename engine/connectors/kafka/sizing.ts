@@ -2,8 +2,9 @@
 import { MillraceError, systemClock } from '../../connector.ts';
 import type { Cluster } from './cluster.ts';
 import { ThrottledError } from './failures.ts';
+import { groupBy } from './group-by.ts';
+import { labelOf } from './partitions.ts';
 import type { Admit, RangeSizer } from './range-sizer.ts';
-import { groupBy, labelOf } from './ranges.ts';
 
 export interface SizingLimits {
   bytes: number;

@@ -17,21 +17,13 @@ import {
 } from '../../connector.ts';
 import { Cluster } from './cluster.ts';
 import { ThrottledError } from './failures.ts';
+import { groupBy } from './group-by.ts';
 import { loadKafka } from './library.ts';
 import type { KafkaSettings } from './options.ts';
+import { labelOf } from './partitions.ts';
 import { batchesOf } from './range-reader.ts';
 import { RangeSizer } from './range-sizer.ts';
-import {
-  advance,
-  cursorBefore,
-  groupBy,
-  type KafkaCursor,
-  labelOf,
-  type Pending,
-  type Range,
-  resume,
-  shareByLag,
-} from './ranges.ts';
+import { advance, cursorBefore, type KafkaCursor, type Pending, type Range, resume, shareByLag } from './ranges.ts';
 import { decoder, emitRecords } from './records.ts';
 import { Sizing } from './sizing.ts';
 import { begin, placeByTime } from './start.ts';

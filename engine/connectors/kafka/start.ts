@@ -2,7 +2,8 @@
 import { usageError } from '../../connector.ts';
 import type { Cluster } from './cluster.ts';
 import type { KafkaSettings } from './options.ts';
-import { awaitsStart, checkGivenOffsets, firstCursor, type KafkaCursor, labelOf, type TopicBounds } from './ranges.ts';
+import { labelOf } from './partitions.ts';
+import { awaitsStart, checkGivenOffsets, firstCursor, type KafkaCursor, type TopicBounds } from './ranges.ts';
 
 type AllBounds = Map<string, TopicBounds>;
 

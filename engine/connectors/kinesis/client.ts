@@ -45,7 +45,7 @@ const CALLS_PER_SECOND = 5;
 const READ_BYTES_PER_MS = (2 * 1024 * 1024) / 1000;
 const RETRY_PAUSES_MS = [100, 400, 1000];
 /** After a reply of 10 MiB, to this reader or another, a shard refuses calls for five seconds. */
-const PATIENT_PAUSES_MS = [...RETRY_PAUSES_MS, 2000, 2000];
+const THROTTLED_PAUSES_MS = [...RETRY_PAUSES_MS, 2000, 2000];
 /** DescribeStreamSummary has a quota of 20 calls a second for the whole account. */
 const SUMMARY_MS = 60_000;
 const HOUR_MS = 3_600_000;
@@ -105,14 +105,19 @@ export class StreamClient {
     return (await this.#call(`find a place in ${shardId} of`, () => this.#sdk.send(command))).ShardIterator;
   }
 
-  /** `isPatient` says whether a shard that is throttled is still worth waiting for. */
-  async page(shardId: string, iterator: string, limit: number, isPatient = () => true): Promise<Page | 'expired'> {
+  /** `waitsOutThrottling` says whether a shard that is throttled is still worth waiting for. */
+  async page(
+    shardId: string,
+    iterator: string,
+    limit: number,
+    waitsOutThrottling = () => true,
+  ): Promise<Page | 'expired'> {
     const input = { ShardIterator: iterator, Limit: limit, StreamARN: this.#arn };
     const send = () =>
       this.#paced(shardId, () => this.#getRecords(input)).catch((error: Error) => {
         if (error.name !== 'ExpiredIteratorException') throw error;
       });
-    const reply = await this.#call(`read ${shardId} of`, send, isPatient);
+    const reply = await this.#call(`read ${shardId} of`, send, waitsOutThrottling);
     if (!reply) return 'expired';
     const records = (reply.Records ?? []).map((record) => ({
       sequence: record.SequenceNumber!,
@@ -176,7 +181,7 @@ export class StreamClient {
     return reply;
   }
 
-  #call<T>(action: string, call: () => Promise<T>, isPatient = () => false): Promise<T> {
+  #call<T>(action: string, call: () => Promise<T>, waitsOutThrottling = () => false): Promise<T> {
     let isThrottled = false;
     const attempt = () =>
       call().catch((error: Error) => {
@@ -186,7 +191,7 @@ export class StreamClient {
         throw awsFailure(`${action} Kinesis stream ${this.#stream}`, error);
       });
     const pause = (failures: number) =>
-      (isThrottled && isPatient() ? PATIENT_PAUSES_MS : RETRY_PAUSES_MS)[failures - 1];
+      (isThrottled && waitsOutThrottling() ? THROTTLED_PAUSES_MS : RETRY_PAUSES_MS)[failures - 1];
     return retry(attempt, { clock: systemClock, pause });
   }
 }

@@ -9,7 +9,7 @@ export interface Amount {
 /** Says whether one more record may be taken, and if so counts it. */
 export type Admit = (bytes: number) => boolean;
 
-export interface LogReader {
+export interface RoundReader {
   /** It has nothing more to give to this cut. */
   readonly isDone: boolean;
   /** Fetches about `share`, unless it still holds records. */
@@ -33,10 +33,10 @@ export class Rounds {
    * takes as soon as it has fetched, so that pages do not pile up. Only the cut's first record, which is admitted whatever
    * its size, is left to the first reader, so that should be the neediest.
    */
-  async run(readers: readonly LogReader[], concurrency: number): Promise<void> {
+  async run(readers: readonly RoundReader[], concurrency: number): Promise<void> {
     const served = readers.slice(0, this.#left.records);
     const share = { records: Math.floor(this.#left.records / served.length), bytes: this.#left.bytes / served.length };
-    const serve = async (reader: LogReader, turn?: Promise<void>) => {
+    const serve = async (reader: RoundReader, turn?: Promise<void>) => {
       if (this.isFull) return;
       await reader.fetch(share);
       if (this.#isEmpty) await turn;

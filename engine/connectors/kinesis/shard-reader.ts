@@ -3,7 +3,7 @@ import { type BlobRef, encodeValues, MillraceError, systemClock } from '../../co
 import { unpack } from './aggregates.ts';
 import type { Page, ShardInfo, StreamClient } from './client.ts';
 import { placeOf, type Position } from './positions.ts';
-import type { Admit, Amount, LogReader } from './rounds.ts';
+import type { Admit, Amount, RoundReader } from './rounds.ts';
 
 /** A record as the plan keeps it. */
 export type KeptRecord = [
@@ -37,7 +37,7 @@ export interface Reading {
   keep(chunk: Uint8Array): BlobRef;
 }
 
-export class ShardReader implements LogReader {
+export class ShardReader implements RoundReader {
   readonly shard: ShardInfo;
   /** What was taken: each holds runs of `KeptRecord`s. */
   readonly chunks: BlobRef[] = [];

@@ -6,7 +6,7 @@ import type { IdOptions } from '../../api/types.ts';
 import { checkDuration, checkFlag, checkOptions, checkQueueUrl, refuse } from '../../contract/checks.ts';
 import { type BigIntegers, checkBigIntegers } from '../../formats/big-integers.ts';
 import { isFifoQueue } from '../../storage/port-rules.ts';
-import { checkBlockFolder } from './checks.ts';
+import { checkBlockFolder } from './block-folder.ts';
 import { queueOpener } from './existing-queue.ts';
 import { HIDE_MS } from './poll.ts';
 import { BlockSource } from './source.ts';

@@ -4,7 +4,7 @@ import { MillraceError, usageError } from '../../errors.ts';
 import { NO_CLASSES, withClasses } from '../../storage/classes.ts';
 import { FrameWriter } from '../../storage/frames.ts';
 import { describeType, OR_A_CLASS, parse, stringify, UnstorableError } from '../../storage/values.ts';
-import { encodeBlock, MAX_RECORD_BYTES } from './format.ts';
+import { encodeBlock, MAX_RECORD_BYTES } from './block-format.ts';
 
 /** Even if it does not compress, its base64 fits the 256 KiB that older queues, and Terraform's, allow a message. */
 export const BLOCK_BYTES = 180 * 1024;

@@ -1,6 +1,6 @@
 /** Which blocks have been taken: ranges of sequence numbers for each producer. */
 import type { SourceMemory } from '../../contract/source.ts';
-import type { BlockHeader } from './format.ts';
+import type { BlockHeader } from './block-format.ts';
 
 /** When a block of the producer last came, on the drained clock; then the start and end (exclusive) of each range. */
 export type ProducerRecord = [seenAt: number, ...bounds: number[]];

@@ -1,6 +1,6 @@
 /** A slice is a range of the records in one queue message. This is also how a list of them is divided by a budget. */
 import type { MessageDetails, QueueMessage } from '../../storage/ports.ts';
-import { type Block, parseBlock } from './format.ts';
+import { type Block, parseBlock } from './block-format.ts';
 
 export interface Slice {
   messageId: string;

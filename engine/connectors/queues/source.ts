@@ -6,8 +6,8 @@ import type { Cut, CutContext, ReadContext, Source, SourceContext } from '../../
 import type { RestoreContext, SourceMemory, SourceNeeds } from '../../contract/source.ts';
 import { decoderMaker, type Decoding } from './decoding.ts';
 import { crosses, Deduplicator, type Seen } from './duplicates.ts';
-import { blockObjectName, isBlockObjectName } from './format.ts';
-import { loadHeld, saveHeld } from './held.ts';
+import { blockObjectName, isBlockObjectName } from './block-format.ts';
+import { loadHeld, saveHeld } from './held-messages.ts';
 import { Inbox } from './inbox.ts';
 import { HIDE_MS, type HidingQueue } from './poll.ts';
 import { BLOCK_HORIZON_MS } from './seen-blocks.ts';

@@ -18,7 +18,7 @@ import {
   maxFrameBytes,
   type Reject,
   whyNotBlock,
-} from './format.ts';
+} from './block-format.ts';
 import { amountOf, bytesOf, type Slice } from './slices.ts';
 
 /** A plain message is a record, unless it has a `fault`. */

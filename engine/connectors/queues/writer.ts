@@ -1,9 +1,9 @@
 /** Packs records into blocks and sends them, in order. Receivers and the producer client both write through it. */
 import { MillraceError, messageOf, usageError } from '../../errors.ts';
-import { retry } from '../../retry.ts';
+import { backoff, retry } from '../../retry.ts';
 import { FrameWriter } from '../../storage/frames.ts';
 import type { Ports } from '../../storage/ports.ts';
-import { type BlockHeader, blockObjectName, encodeBlock, type Reject } from './format.ts';
+import { type BlockHeader, blockObjectName, encodeBlock, type Reject } from './block-format.ts';
 import { BLOCK_BYTES, checkFitsQueue, measure, type Measured, printed } from './records.ts';
 
 /** Where blocks go. */
@@ -191,7 +191,7 @@ export class BlockWriter {
       pause: (failures, error) => {
         if (clock.now() >= Math.min(deadline, this.#giveUpAt)) return undefined;
         if (failures === 1) log.warn(`${messageOf(error)} Trying again.`);
-        return Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), LONGEST_RETRY_MS);
+        return backoff(failures, FIRST_RETRY_MS, LONGEST_RETRY_MS);
       },
     });
   }

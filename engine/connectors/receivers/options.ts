@@ -6,7 +6,7 @@ import { sourceStream } from '../../api/sources.ts';
 import type { IdOptions } from '../../api/types.ts';
 import { checkCount, checkDuration, checkFunction, checkOptions, checkText, refuse } from '../../contract/checks.ts';
 import type { Clock } from '../../storage/ports.ts';
-import { MAX_RECORD_BYTES } from '../queues/format.ts';
+import { MAX_RECORD_BYTES } from '../queues/block-format.ts';
 import { BlockSource } from '../queues/source.ts';
 import { Receiver } from './receiver.ts';
 import { convertingReader, lineReader, type SocketConverter, type SocketReader, SocketReceiver } from './socket.ts';

@@ -2,13 +2,13 @@
 import type { FileFormat } from '../../contract/file-format.ts';
 import type { Columns, ColumnType, StoredTable } from '../../storage/records.ts';
 import { toJsonText } from '../json-text.ts';
-import { lineFormat } from '../line-writers.ts';
+import { lineWriter } from '../line-writers.ts';
 import { ParquetFile } from './parquet-file.ts';
 import type { Row } from './rows.ts';
 import { scalarOf } from './scalars.ts';
 
 export function rowFormat(format: StoredTable['format'], columns: Columns): FileFormat {
-  if (format === 'jsonl') return lineFormat(jsonWriter(columns));
+  if (format === 'jsonl') return lineWriter(jsonWriter(columns));
   return { extension: '', open: (emit) => new ParquetFile({ columns: () => columns, omitsUnknown: true }, emit) };
 }
 

@@ -1,7 +1,7 @@
 import type { ReadContext } from '../../contract/source.ts';
 import { unreadable } from '../content.ts';
 import { FIELDS_DIRECTIVE, type Row } from './dialect.ts';
-import { likelyOption, looksLikeTotal } from './doubts.ts';
+import { likelyOption, looksLikeTotal } from './heuristics.ts';
 import { type CsvLayout, type CsvSettings, detectLayout } from './layout.ts';
 import { fits, isBlank, parseRows, RowFramer } from './rows.ts';
 import { detectEncoding, type TextFile } from '../encoding.ts';
@@ -40,7 +40,7 @@ export function csvRows(given: string | undefined, settings: CsvSettings): Input
 
 async function readRows(csv: CsvFile, start: number, end: number | undefined, context: ReadContext<unknown>) {
   const { file, encoding, dialect, names } = csv;
-  if (start === 0) for (const doubt of csv.doubts) context.log.warn(`${file.path}: ${doubt}`);
+  if (start === 0) for (const warning of csv.layoutWarnings) context.log.warn(`${file.path}: ${warning}`);
   if (names?.length) csv.warnings.checkFields(context.log, file.path, csv.wanted, names.map(nameOf));
   const framer = new RowFramer(file.path, dialect);
   const emitRow = rowEmitter(csv, context);

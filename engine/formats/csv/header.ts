@@ -1,6 +1,6 @@
 /** Checks the row that is taken for a CSV file's header. Each remedy is worked out so that it is enough by itself. */
 import { unreadable } from '../content.ts';
-import { isNumber, likelyOption, looksLikeData, looksLikeHeader, looksLikeUnits } from './doubts.ts';
+import { isNumber, likelyOption, looksLikeData, looksLikeHeader, looksLikeUnits } from './heuristics.ts';
 import { fits, isBlank } from './rows.ts';
 import type { Reading, SampleRow } from './sample.ts';
 
@@ -62,24 +62,24 @@ export function namesOf(path: string, { dialect, first, titles, rest }: Reading,
 }
 
 /** What to warn of. `bySpaces` is given if the delimiter was a guess. */
-export function doubtsOf(
+export function warningsOf(
   { dialect, first, titles: [title], rest }: Reading,
   { header, columns }: { header?: boolean; columns?: readonly string[] },
   bySpaces?: () => Reading,
 ): string[] {
   if (!first) return [];
-  const doubts: string[] = [];
+  const warnings: string[] = [];
   const shown = (row: SampleRow) => JSON.stringify(row.lines[0]!.text.slice(0, 80));
   if (title) {
-    doubts.push(`${shown(title)} is taken for a title. If it is one, set skipLines: ${lineOf(first) - 1}.`);
+    warnings.push(`${shown(title)} is taken for a title. If it is one, set skipLines: ${lineOf(first) - 1}.`);
   }
   const next = rest[0]?.fields;
   const isData = columns ? !looksLikeHeader(first.fields, columns, next) : next && looksLikeData(first.fields, next);
   if (header === undefined && isData) {
     const remedy = 'If the file has no header, set header: false. If it has, header: true ends this warning.';
-    doubts.push(`${shown(first)} is taken for the header, and may be a row of data. ${remedy}`);
+    warnings.push(`${shown(first)} is taken for the header, and may be a row of data. ${remedy}`);
   } else if (header !== false && !dialect.comment && /^#\s/.test(textOf(first)) && !columns) {
-    doubts.push(`${shown(first)} is taken for the header. If it is a comment, set comment: '#'.`);
+    warnings.push(`${shown(first)} is taken for the header. If it is a comment, set comment: '#'.`);
   }
   if (
     header !== false &&
@@ -89,11 +89,11 @@ export function doubtsOf(
       rest.slice(1).map(({ fields }) => fields),
     )
   ) {
-    doubts.push(`${shown(rest[0]!)} is read as a row of data. If it gives units, filter it out.`);
+    warnings.push(`${shown(rest[0]!)} is read as a row of data. If it gives units, filter it out.`);
   }
   const spaced = first.fields.length === 1 && rest.length > 0 ? bySpaces?.() : undefined;
   if (spaced?.first && spaced.first.fields.length > 3 && spaced.score > spaced.rest.length) {
-    doubts.push("it is read as one column. If spaces separate its columns, set delimiter: ' '.");
+    warnings.push("it is read as one column. If spaces separate its columns, set delimiter: ' '.");
   }
-  return doubts;
+  return warnings;
 }

@@ -1,6 +1,6 @@
 /** Works out a CSV file's delimiter and header from its first lines, and refuses to guess between equals. */
 import { unreadable } from '../content.ts';
-import { doubtsOf, namesOf } from './header.ts';
+import { warningsOf, namesOf } from './header.ts';
 import { type Dialect, FIELDS_DIRECTIVE } from './dialect.ts';
 import { isBlank } from './rows.ts';
 import { type Reading, readingOf, rowsOf, sample, type SampleLine } from './sample.ts';
@@ -31,7 +31,7 @@ export interface CsvLayout {
   bodyStart: number;
   bodyLine: number;
   /** What may have been misread. */
-  doubts: string[];
+  layoutWarnings: string[];
 }
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -71,7 +71,7 @@ export async function detectLayout(text: TextFile, settings: CsvSettings): Promi
     names: columns ?? (hasHeader ? namesOf(path, reading, mayHaveTitle) : undefined),
     header: header?.fields ?? columns,
     ...bodyAfter(header?.lines.at(-1) ?? above),
-    doubts: doubtsOf(reading, settings, given === undefined ? () => readBy(' ', false) : undefined),
+    layoutWarnings: warningsOf(reading, settings, given === undefined ? () => readBy(' ', false) : undefined),
   };
 }
 
@@ -98,7 +98,7 @@ function w3cLayout(directive: string, firstRow = '', settings: CsvSettings) {
   const delimiter = settings.delimiter ?? (firstRow.includes('\t') ? '\t' : ' ');
   const { quote = delimiter === '\t' ? '' : '"', escape, header = true, columns } = settings;
   const names = columns ?? (header ? directive.slice(FIELDS_DIRECTIVE.length).trim().split(/\s+/) : undefined);
-  return { dialect: { delimiter, quote, escape, comment: '#' }, names, directive, doubts: [] };
+  return { dialect: { delimiter, quote, escape, comment: '#' }, names, directive, layoutWarnings: [] };
 }
 
 /** `undefined` if the file has one column. */

@@ -7,7 +7,8 @@ import type { Job } from '../../compute/job.ts';
 import { refusePromise } from '../../compute/record-errors.ts';
 import { operatorStep } from '../../compute/stateful.ts';
 import { type Callback, type Consumer, narrow } from '../../plan/dataset.ts';
-import type { SourceFacts, StatefulBatch, StatefulPlan, StatefulSpec } from '../../plan/stateful.ts';
+import type { SourceFacts } from '../../plan/facts.ts';
+import type { StatefulBatch, StatefulPlan, StatefulSpec } from '../../plan/stream-node.ts';
 import type { Sighting } from '../../plan/task.ts';
 import type { HeldSource, MarkStore } from '../../storage/records.ts';
 

@@ -4,7 +4,7 @@
  */
 import type { Job } from '../../compute/job.ts';
 import type { Consumer } from '../../plan/dataset.ts';
-import type { StatefulSpec } from '../../plan/stateful.ts';
+import type { StatefulSpec } from '../../plan/stream-node.ts';
 import type { Pages } from './timed-list.ts';
 
 /** Later than any time. An entry that is stored under it never falls due. */

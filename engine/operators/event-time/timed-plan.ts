@@ -2,8 +2,7 @@
 import type { Job } from '../../compute/job.ts';
 import { operatorStep } from '../../compute/stateful.ts';
 import { type Consumer, type Exchange, narrow } from '../../plan/dataset.ts';
-import type { StreamNode } from '../../plan/graph.ts';
-import type { StatefulBatch, StatefulPlan, StatefulSpec } from '../../plan/stateful.ts';
+import type { StatefulBatch, StatefulPlan, StatefulSpec, StreamNode } from '../../plan/stream-node.ts';
 import type { Sighting } from '../../plan/task.ts';
 import { hasKeys } from '../../state/shards.ts';
 import type { StateStore } from '../../storage/records.ts';

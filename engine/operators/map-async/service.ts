@@ -1,7 +1,7 @@
 /** Calls the callback of a `mapAsync`, and tells a bad record from a service that is down. */
 import type { Callback } from '../../contract/checks.ts';
 import { MillraceError } from '../../errors.ts';
-import { retry } from '../../retry.ts';
+import { backoff, retry } from '../../retry.ts';
 import { copyPlainParts } from '../../storage/values.ts';
 import { startTimer, systemClock } from '../../system.ts';
 import { showsOutage } from './outage.ts';
@@ -25,7 +25,7 @@ const blamesRecord = (error: unknown) => error instanceof MillraceError && error
 /** It lasts as long as the process, so that a batch of one bad record can be judged by an earlier batch's good one. */
 export class Service {
   /** How many records have failed for an unknown reason while none had passed. */
-  doubts = 0;
+  unexplainedFailures = 0;
   readonly #settings: CallSettings;
   #lastGood: { record: unknown } | undefined;
 
@@ -50,8 +50,7 @@ export class Service {
         clock: systemClock,
         signal: stopped,
         when: (error) => !blamesRecord(error),
-        pause: (failures) =>
-          failures > retries ? undefined : Math.min(FIRST_PAUSE_MS * 2 ** (failures - 1), LONGEST_PAUSE_MS),
+        pause: (failures) => (failures > retries ? undefined : backoff(failures, FIRST_PAUSE_MS, LONGEST_PAUSE_MS)),
       });
       this.#lastGood = { record };
       return { result };

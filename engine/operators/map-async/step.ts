@@ -1,6 +1,6 @@
 /**
- * `mapAsync` within a synchronous stage. A push only lines the record up. Results go on in order when the stage pauses,
- * and the pause lasts until the line is short, which holds the source back.
+ * `mapAsync` within a synchronous stage. A push only queues the record. Results go on in order when the stage pauses,
+ * and the pause lasts until the queue is short, which holds the source back.
  */
 import { setMaxListeners } from 'node:events';
 import type { Job } from '../../compute/job.ts';
@@ -13,10 +13,10 @@ const LABEL = 'mapAsync';
 /** Calls go this many times `concurrency` past the oldest record, so that one slow call does not idle the rest. */
 const LOOK_AHEAD = 16;
 /** If no record has ever passed, this many failures are more likely the service's than their own. */
-const TOO_MANY_DOUBTS = 3;
+const MAX_UNEXPLAINED_FAILURES = 3;
 
 /** A record, with what the job knew of it when it was pushed. */
-interface Waiting extends Pick<Job, 'eventTime' | 'lane'> {
+interface QueuedRecord extends Pick<Job, 'eventTime' | 'lane'> {
   record: unknown;
   position: string | undefined;
   outcome?: Outcome;
@@ -24,16 +24,16 @@ interface Waiting extends Pick<Job, 'eventTime' | 'lane'> {
 
 export function mapAsyncStep(settings: CallSettings, concurrency: number): Step {
   const service = new Service(settings);
-  return operatorStep(LABEL, (next, job) => new Line(service, concurrency, next, job));
+  return operatorStep(LABEL, (next, job) => new CallQueue(service, concurrency, next, job));
 }
 
-class Line implements Consumer {
+class CallQueue implements Consumer {
   readonly #service: Service;
   readonly #concurrency: number;
   readonly #next: Consumer;
   readonly #job: Job;
   readonly #stopped = new AbortController();
-  #line: (Waiting | undefined)[] = [];
+  #queue: (QueuedRecord | undefined)[] = [];
   /** Those before `#head` have gone on, and those before `#started` have been called. */
   #head = 0;
   #started = 0;
@@ -55,7 +55,7 @@ class Line implements Consumer {
 
   readonly push = (record: unknown) => {
     const { eventTime, lane, errors } = this.#job;
-    this.#line.push({ record, eventTime, lane, position: errors.position?.() });
+    this.#queue.push({ record, eventTime, lane, position: errors.position?.() });
   };
 
   async end(): Promise<void> {
@@ -66,26 +66,26 @@ class Line implements Consumer {
   }
 
   async #shortenTo(length: number): Promise<void> {
-    for (this.#startCalls(); this.#line.length - this.#head > length; this.#startCalls()) {
-      const first = this.#line[this.#head]!;
+    for (this.#startCalls(); this.#queue.length - this.#head > length; this.#startCalls()) {
+      const first = this.#queue[this.#head]!;
       if (this.#isReady(first)) {
-        this.#line[this.#head++] = undefined;
+        this.#queue[this.#head++] = undefined;
         this.#passOn(first);
       } else await new Promise<void>((resolve) => (this.#wake = resolve));
     }
-    this.#line = this.#line.slice(this.#head);
+    this.#queue = this.#queue.slice(this.#head);
     this.#started -= this.#head;
     this.#head = 0;
   }
 
   #startCalls(): void {
-    const until = Math.min(this.#line.length, this.#head + LOOK_AHEAD * this.#concurrency);
+    const until = Math.min(this.#queue.length, this.#head + LOOK_AHEAD * this.#concurrency);
     while (this.#started < until && this.#running < this.#concurrency && !this.#stopped.signal.aborted) {
-      void this.#call(this.#line[this.#started++]!);
+      void this.#call(this.#queue[this.#started++]!);
     }
   }
 
-  async #call(waiting: Waiting): Promise<void> {
+  async #call(waiting: QueuedRecord): Promise<void> {
     this.#running++;
     const outcome = await this.#service.call(waiting.record, this.#job.errors.goesOn, this.#stopped.signal);
     waiting.outcome = outcome;
@@ -95,14 +95,14 @@ class Line implements Consumer {
     this.#wake();
   }
 
-  #isInDoubt({ outcome }: Waiting): boolean {
+  #isUnexplained({ outcome }: QueuedRecord): boolean {
     return this.#job.errors.goesOn && outcome !== undefined && 'fault' in outcome && outcome.fault === 'unknown';
   }
 
   /** A record that failed before any had passed waits for one to pass, and is then called again, to be judged by it. */
-  #isReady(first: Waiting): boolean {
-    if (!this.#isInDoubt(first)) return first.outcome !== undefined;
-    if (!this.#service.hasAnswered) return this.#running === 0 || this.#timeouts >= TOO_MANY_DOUBTS;
+  #isReady(first: QueuedRecord): boolean {
+    if (!this.#isUnexplained(first)) return first.outcome !== undefined;
+    if (!this.#service.hasAnswered) return this.#running === 0 || this.#timeouts >= MAX_UNEXPLAINED_FAILURES;
     if (this.#running < this.#concurrency) {
       first.outcome = undefined;
       void this.#call(first);
@@ -110,7 +110,7 @@ class Line implements Consumer {
     return false;
   }
 
-  #passOn(waiting: Waiting): void {
+  #passOn(waiting: QueuedRecord): void {
     const job = this.#job;
     const { record, position } = waiting;
     const outcome = waiting.outcome!;
@@ -119,14 +119,14 @@ class Line implements Consumer {
     job.lane = waiting.lane;
     job.errors.position = position === undefined ? undefined : () => position;
     if ('result' in outcome) this.#next.push(outcome.result);
-    else if (outcome.fault === 'service' || (this.#isInDoubt(waiting) && !this.#givesBenefitOfDoubt(outcome.error))) {
+    else if (outcome.fault === 'service' || (this.#isUnexplained(waiting) && !this.#mayBlameRecord(outcome.error))) {
       throw outage(outcome.error, job.time);
     } else job.errors.fail(LABEL, record, outcome.error);
     [job.eventTime, job.lane, job.errors.position] = outer;
   }
 
-  #givesBenefitOfDoubt(error: unknown): boolean {
-    return !(error instanceof CallTimeoutError) && ++this.#service.doubts < TOO_MANY_DOUBTS;
+  #mayBlameRecord(error: unknown): boolean {
+    return !(error instanceof CallTimeoutError) && ++this.#service.unexplainedFailures < MAX_UNEXPLAINED_FAILURES;
   }
 }
 

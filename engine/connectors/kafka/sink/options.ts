@@ -1,6 +1,12 @@
 /** The options of `kafkaSink`, and their checks. */
 import { checkCount, checkOptions, checkSynchronous, refuse, toJsonText } from '../../../connector.ts';
-import { CLUSTER_OPTIONS, type ClusterOptions, type ClusterSettings, toClusterSettings, TOPIC } from '../options.ts';
+import {
+  CLUSTER_OPTIONS,
+  type ClusterOptions,
+  type ClusterSettings,
+  toClusterSettings,
+  TOPIC,
+} from '../cluster-options.ts';
 import { MAX_RECORDS } from './mark.ts';
 
 type Bytes = string | Uint8Array | null;

@@ -2,7 +2,7 @@
 import { batchesOf } from '../../../connector.ts';
 import type { Broker } from '../broker.ts';
 import { errorIdOf } from '../failures.ts';
-import { groupBy } from '../ranges.ts';
+import { groupBy } from '../group-by.ts';
 import type { Outgoing } from './messages.ts';
 import type { Compression } from './options.ts';
 import type { Producer } from './transaction.ts';

@@ -5,7 +5,7 @@ import type { Broker } from '../broker.ts';
 import type { Connections } from '../connections.ts';
 import { errorIdOf } from '../failures.ts';
 import { topicsOfGroup } from '../offsets.ts';
-import { addressOf, type Metadata } from '../metadata.ts';
+import type { CoordinatorKind, Metadata } from '../metadata.ts';
 
 export interface Producer {
   transactionalId: string;
@@ -13,7 +13,6 @@ export interface Producer {
   producerEpoch: number;
 }
 
-const [GROUP, TRANSACTIONS] = [0, 1];
 /** Readers of committed records wait this long for a writer that died and is not run again. */
 const TIMEOUT_MS = 60_000;
 /** The coordinator is still ending the transaction before, or is being set up. */
@@ -27,7 +26,7 @@ export class Transactions {
   readonly #topic: string;
   readonly #connections: Connections;
   readonly #metadata: Metadata;
-  readonly #coordinators = new Map<number, string>();
+  readonly #coordinators = new Map<CoordinatorKind, string>();
 
   constructor(id: string, topic: string, connections: Connections, metadata: Metadata) {
     this.id = id;
@@ -38,7 +37,7 @@ export class Transactions {
 
   /** Ends whatever an earlier try left open, and makes sure that it can commit nothing more. */
   async fence(): Promise<Producer> {
-    const { producerId, producerEpoch } = await this.#ask(TRANSACTIONS, (broker, connection) =>
+    const { producerId, producerEpoch } = await this.#ask('transaction', (broker, connection) =>
       broker.module('initProducerId').api.async(connection, this.id, TIMEOUT_MS, -1n, -1),
     );
     return { transactionalId: this.id, producerId, producerEpoch };
@@ -47,7 +46,7 @@ export class Transactions {
   /** What the last transaction committed beside its records. */
   async lastNote(): Promise<string | undefined> {
     const request = [{ groupId: this.id, memberEpoch: -1, topics: [{ name: this.#topic, partitionIndexes: [0] }] }];
-    const reply = await this.#ask(GROUP, (broker, connection) =>
+    const reply = await this.#ask('group', (broker, connection) =>
       broker.module('offsetFetch').api.async(connection, request, true),
     );
     const partition = topicsOfGroup(reply)[0]?.partitions[0];
@@ -57,7 +56,7 @@ export class Transactions {
   async addPartitions(producer: Producer, partitions: number[]): Promise<void> {
     if (partitions.length === 0) return;
     const request = [{ ...producer, verifyOnly: false, topics: [{ name: this.#topic, partitions }] }];
-    await this.#ask(TRANSACTIONS, (broker, connection) =>
+    await this.#ask('transaction', (broker, connection) =>
       broker.module('addPartitionsToTxn').api.async(connection, request),
     );
   }
@@ -66,10 +65,10 @@ export class Transactions {
     const { id } = this;
     const { producerId, producerEpoch } = producer;
     const partitions = [{ partitionIndex: 0, committedOffset: 0n, committedLeaderEpoch: -1, committedMetadata: note }];
-    await this.#ask(TRANSACTIONS, (broker, connection) =>
+    await this.#ask('transaction', (broker, connection) =>
       broker.module('addOffsetsToTxn').api.async(connection, id, producerId, producerEpoch, id),
     );
-    await this.#ask(GROUP, (broker, connection) =>
+    await this.#ask('group', (broker, connection) =>
       broker
         .module('txnOffsetCommit')
         .api.async(connection, id, id, producerId, producerEpoch, -1, '', null, [{ name: this.#topic, partitions }]),
@@ -78,19 +77,17 @@ export class Transactions {
   }
 
   async end({ producerId, producerEpoch }: Producer, commits: boolean): Promise<void> {
-    await this.#ask(TRANSACTIONS, (broker, connection) =>
+    await this.#ask('transaction', (broker, connection) =>
       broker.module('endTxn').api.async(connection, this.id, producerId, producerEpoch, commits),
     );
   }
 
   #ask<Reply extends { throttleTimeMs: number }>(
-    kind: number,
+    kind: CoordinatorKind,
     call: (broker: Broker, connection: Connection) => Promise<Reply>,
   ): Promise<Reply> {
-    const find = (broker: Broker) =>
-      broker.send((connection) => broker.module('findCoordinator').api.async(connection, kind, [this.id]));
     const attempt = async () => {
-      const address = this.#coordinators.get(kind) ?? addressOf((await this.#metadata.askAny(find)).coordinators[0]!);
+      const address = this.#coordinators.get(kind) ?? (await this.#metadata.findCoordinator(kind, this.id));
       this.#coordinators.delete(kind);
       const reply = await this.#connections.use(address, (broker) =>
         broker.send((connection) => call(broker, connection)),

@@ -15,9 +15,9 @@ import {
 import { RETRY_PAUSES_MS } from '../cluster.ts';
 import { Connections } from '../connections.ts';
 import { kafkaFailure } from '../failures.ts';
+import { groupBy } from '../group-by.ts';
 import type { Kafka } from '../library.ts';
 import { type Leader, Metadata } from '../metadata.ts';
-import { groupBy } from '../ranges.ts';
 import { decodeMark, encodeMark, type Mark } from './mark.ts';
 import { type Outgoing, toOutgoing } from './messages.ts';
 import type { SinkSettings } from './options.ts';

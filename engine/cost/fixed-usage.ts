@@ -6,14 +6,14 @@ import {
   LOG_BYTES_PER_BATCH,
   schedulerMemoryFor,
 } from '../aws/defaults.ts';
+import { MESSAGES_PER_REQUEST } from '../aws/limits.ts';
 import { hasWatermarks, mayHaveDeadLetters, type Pipeline } from '../plan/graph.ts';
 import { EMPTY_POLLS_PER_MINUTE, LATENCY_MS } from './assumptions.ts';
 import { MONTH_MS, Usage } from './prices.ts';
-import { MESSAGES_PER_REQUEST } from './units.ts';
 
 const LEASE_RENEWALS_PER_MINUTE = 6;
 
-export function standingUsage(pipeline: Pipeline, { hasDeadLetters }: { hasDeadLetters: boolean }): Usage {
+export function fixedUsage(pipeline: Pipeline, { hasDeadLetters }: { hasDeadLetters: boolean }): Usage {
   const queues = [...pipeline.sources.values()].filter(({ needs }) => needs?.queue).length;
   const month = new Usage();
   month.addAll(minuteOfTicks(pipeline.batchInterval), MONTH_MS / CLOCK_PERIOD);

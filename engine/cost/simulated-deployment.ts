@@ -1,5 +1,6 @@
 /** The real scheduler and compute, on metered ports in memory. */
 import { FAN_OUT } from '../aws/defaults.ts';
+import { MAX_PAYLOAD_BYTES } from '../aws/limits.ts';
 import { Compute } from '../compute/compute.ts';
 import type { Pipeline } from '../plan/graph.ts';
 import { Scheduler, type TickResult } from '../scheduler/scheduler.ts';
@@ -15,8 +16,6 @@ import { ProcessorTime, RequestClock } from './simulated-time.ts';
 import { withMeteredSink } from './sinks.ts';
 
 export const BUCKET = 'bucket';
-/** As the Lambda invoker has it. */
-const MAX_PAYLOAD_BYTES = 6_000_000;
 
 export interface DeploymentOptions {
   /** In MB. */

@@ -8,7 +8,7 @@ import type { Pipeline } from './graph.ts';
 type Shapes = ReadonlyMap<string, Shape>;
 
 /** `moved`: the data seems to be another operator's. `unclear`: it could as well be. */
-export function doubtOver(id: string, pipeline: Pipeline, stored: Shapes): 'moved' | 'unclear' | undefined {
+export function suspectedMove(id: string, pipeline: Pipeline, stored: Shapes): 'moved' | 'unclear' | undefined {
   const [was, now] = [stored.get(id)!, pipeline.shapes.get(id)!];
   const held = likeness(was, now);
   const isAlike = ([other, shape]: [string, Shape]) => other !== id && shape.description === was.description;

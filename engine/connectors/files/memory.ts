@@ -1,6 +1,6 @@
 /** The layout of a file source's memory: tables and queues, each under a letter. */
 import type { SourceMemory } from '../../contract/source.ts';
-import { type FileCursor, NO_QUEUES } from './cursor.ts';
+import { type FileCursor, NO_QUEUES, type WaitingFile } from './cursor.ts';
 import type { Mark } from './stored-file.ts';
 import { StoredQueue } from './stored-queue.ts';
 
@@ -49,9 +49,6 @@ export interface Page {
   /** It is to be joined to the next. */
   isSmall?: boolean;
 }
-
-/** `place` is where it first stood in the queue, if it has since gone to the back unread, to wait for its writer. */
-export type Waiting = [path: string, bytes: number, place?: number];
 
 export class Table<T> {
   readonly #memory: SourceMemory;
@@ -102,7 +99,7 @@ export function tablesOf(memory: SourceMemory, cursor: FileCursor) {
     /** The rotated files that each log was last seen with. */
     logs: new Table<string[]>(memory, 'l'),
     departed: new Table<Departed>(memory, 'd'),
-    waiting: new StoredQueue<Waiting>(memory, 'w', cursor),
+    waiting: new StoredQueue<WaitingFile>(memory, 'w', cursor),
     /** Paths of which the pages may be wrong. Each is looked at after the next listing, unless that has settled it. */
     rechecks: new StoredQueue<string>(memory, 'r', rechecks),
     /** Oldest first. */

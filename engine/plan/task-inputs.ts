@@ -2,8 +2,9 @@
 import { firstWhere } from '../sorted.ts';
 import type { BatchPlan } from './batch-plan.ts';
 import type { Exchange, Root } from './dataset.ts';
+import type { BatchFacts } from './facts.ts';
 import { type MapOutput, sliceOutput, type Work } from './task.ts';
-import { type BatchFacts, isRememberedId } from './timeline.ts';
+import { isRememberedId } from './timeline.ts';
 
 /** Stored data is compressed about this much. */
 export const EXPANSION = 4;

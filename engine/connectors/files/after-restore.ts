@@ -3,14 +3,15 @@ import { mapConcurrently } from '../../concurrently.ts';
 import type { Restored, RestoreContext } from '../../contract/source.ts';
 import type { ObjectInfo, ObjectStore } from '../../storage/ports.ts';
 import { type FileCursor, START } from './cursor.ts';
+import { parentFolder } from './location.ts';
 import type { FileRange } from './splits.ts';
-import { addStatuses, type Statuses } from './statuses.ts';
+import { addStatuses, filesIn, type Statuses } from './statuses.ts';
 import { StoredFile } from './stored-file.ts';
-import { type Progress, type Tables, tablesOf } from './tables.ts';
+import { type Progress, type Tables, tablesOf } from './memory.ts';
 
 const FILES_AT_ONCE = 1000;
 const CONCURRENT_READS = 16;
-/** In one folder. Rotation replaces few files, and each is compared with every stranger. */
+/** In one folder. Rotation replaces few files, and each is compared with every unmatched file. */
 const MAX_COMPARISONS = 100_000;
 
 export async function adoptFiles({
@@ -30,10 +31,9 @@ export async function adoptFiles({
     await addStatuses(objects, statuses, paths.slice(from, from + FILES_AT_ONCE));
     for (const [path, info] of statuses) if (!info) absent.push(path);
     await tables.files.load(statuses.keys());
-    const found = [...statuses.values()].filter((info) => info !== undefined);
-    replaced.push(...(await adopt(objects, tables, found)));
+    replaced.push(...(await adopt(objects, tables, filesIn(statuses))));
   }
-  const others = await findRotated(objects, tables, replaced);
+  const others = await followRotated(objects, tables, replaced);
   for (const path of [...absent, ...others]) tables.files.set(path, { ...tables.files.get(path)!, isAwaited: true });
 
   const moved: (FileRange | undefined)[][] = [];
@@ -88,29 +88,29 @@ function identify({ files, inodes }: Tables, path: string, { inode, version }: O
 }
 
 /** Looks beside each replaced file for the one that had its name, which the next cut then follows as a rename. Gives the rest. */
-async function findRotated(objects: ObjectStore, tables: Tables, replaced: string[]): Promise<string[]> {
+async function followRotated(objects: ObjectStore, tables: Tables, replaced: string[]): Promise<string[]> {
   const { files, inodes } = tables;
-  const folderOf = (path: string) => path.replace(/[^/]*$/, '');
+
   const lost = new Set(replaced);
-  for (const folder of new Set(replaced.map(folderOf))) {
+  for (const folder of new Set(replaced.map(parentFolder))) {
     const beside: ObjectInfo[] = [];
     for await (const info of objects.list(folder)) if (info.inode !== undefined) beside.push(info);
     await Promise.all([files.load(beside.map(({ path }) => path)), inodes.load(beside.map(({ inode }) => inode))]);
-    const strangers = new Set(beside.filter(({ path }) => lost.has(path) || !files.get(path)));
-    const sought = replaced.filter((path) => folderOf(path) === folder);
-    const isAffordable = sought.length * strangers.size <= MAX_COMPARISONS;
+    const unmatched = new Set(beside.filter(({ path }) => lost.has(path) || !files.get(path)));
+    const sought = replaced.filter((path) => parentFolder(path) === folder);
+    const isAffordable = sought.length * unmatched.size <= MAX_COMPARISONS;
     const present = new Set(beside.map(({ inode }) => inode));
     for (const path of sought) {
       const { inode, mark, offset } = files.get(path)!;
       if (present.has(inode)) lost.delete(path);
       else if (mark && isAffordable) {
-        const bearers = await mapConcurrently([...strangers], CONCURRENT_READS, async (info) =>
-          (await new StoredFile(objects, info, Infinity).bears(mark)) ? [info] : [],
+        const matching = await mapConcurrently([...unmatched], CONCURRENT_READS, async (info) =>
+          (await new StoredFile(objects, info, Infinity).matchesMark(mark)) ? [info] : [],
         );
-        const [rotated, rival] = bearers.flat();
+        const [rotated, rival] = matching.flat();
         if (!rotated || rival) continue;
         identify(tables, path, rotated, rotated.size === offset);
-        strangers.delete(rotated);
+        unmatched.delete(rotated);
         lost.delete(path);
       }
     }
@@ -122,10 +122,10 @@ async function findRotated(objects: ObjectStore, tables: Tables, replaced: strin
 export async function compareCopy(file: StoredFile, info: ObjectInfo, { offset, mark, length }: Progress) {
   if (offset === 0) return 'longer';
   if (length !== undefined && offset !== info.size) {
-    if (mark && !info.archive) return (await file.bears(mark)) ? 'same' : 'other';
+    if (mark && !info.archive) return (await file.matchesMark(mark)) ? 'same' : 'other';
     return offset >= length || (!info.archive && (await file.measure(length)) === length) ? 'same' : 'other';
   }
-  if (mark && !info.archive && !(await file.bears(mark))) return 'other';
+  if (mark && !info.archive && !(await file.matchesMark(mark))) return 'other';
   return info.size === offset ? 'same' : mark ? 'longer' : 'other';
 }
 
@@ -133,6 +133,6 @@ export async function compareCopy(file: StoredFile, info: ObjectInfo, { offset, 
 async function find(objects: ObjectStore, range: FileRange): Promise<FileRange | undefined> {
   const info = await objects.stat(range.path);
   if (info?.size !== range.size || info.archive) return undefined;
-  if (range.mark && !(await new StoredFile(objects, info, Infinity).bears(range.mark))) return undefined;
+  if (range.mark && !(await new StoredFile(objects, info, Infinity).matchesMark(range.mark))) return undefined;
   return { ...range, version: info.version };
 }

@@ -1,11 +1,12 @@
 /** A rough estimate from the history, which has each batch's sizes and times but not its requests. */
+import { MESSAGES_PER_REQUEST } from '../aws/limits.ts';
 import { isDue, type Pipeline } from '../plan/graph.ts';
 import { PRODUCER_DEFAULTS } from '../connectors/queues/producer.ts';
 import type { BatchInfo } from '../storage/records.ts';
 import { LATENCY_MS, RECEIVER_BLOCK_MS } from './assumptions.ts';
 import { type Estimate, MONTH_MS, priceMonth, Usage } from './prices.ts';
-import { defaultSchedulerMemory, standingUsage } from './standing.ts';
-import { MESSAGES_PER_REQUEST, queueUnits, writeUnits } from './units.ts';
+import { defaultSchedulerMemory, fixedUsage } from './fixed-usage.ts';
+import { queueUnits, writeUnits } from './units.ts';
 
 /** A block's message, compressed and in base64, as a share of its records' bytes. */
 const MESSAGE_SHARE = 0.6;
@@ -19,7 +20,7 @@ export function runningEstimate(
   ranOn: 'aws' | 'this machine',
 ): Estimate | undefined {
   if (batches.length === 0) return undefined;
-  const month = standingUsage(pipeline, { hasDeadLetters: batches.some(({ deadLetters }) => deadLetters > 0) });
+  const month = fixedUsage(pipeline, { hasDeadLetters: batches.some(({ deadLetters }) => deadLetters > 0) });
   const timesAMonth = MONTH_MS / pipeline.batchInterval / batches.length;
   for (const batch of batches) month.addAll(usageOf(pipeline, batch, ranOn !== 'aws'), timesAMonth);
   month.add('objectBytes', batches.at(-1)!.stateBytes);

@@ -1,4 +1,4 @@
-/** Checks of the arguments that `sqsStream` and the producer client share. */
+/** The `blockFolder` option, which `sqsStream` and the producer client share. */
 import { isS3Url } from '../../storage/port-rules.ts';
 import { checkText, refuse } from '../../contract/checks.ts';
 

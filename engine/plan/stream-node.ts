@@ -1,10 +1,31 @@
-/** What the core knows of an operator that stores something. Each is one file in engine/operators. */
-import type { PlannedInput, Store } from '../storage/records.ts';
+/** One stream of a graph, and how its kind of operator is planned. */
+import type { Source } from '../contract/source.ts';
+import type { Store } from '../storage/records.ts';
 import type { Dataset } from './dataset.ts';
-import type { StreamNode } from './graph.ts';
+import type { BatchClock, SourceFacts } from './facts.ts';
 import type { Goal } from './stages.ts';
 import type { Results } from './task.ts';
 
+export interface StreamNode {
+  /** The method that the user called. */
+  name: string;
+  /** It is due at each multiple of this since the epoch. */
+  slide: number;
+  parents: StreamNode[];
+  spec: StreamSpec;
+  /** The user's own callback, if it has one. */
+  callback?: unknown;
+  requestedId?: string;
+}
+
+type StreamSpec =
+  | { kind: 'source'; source: Source }
+  | { kind: 'derived'; derive: (parents: Dataset[], time: number) => Dataset }
+  /** The second output of its parent, a stateful operator. */
+  | { kind: 'side' }
+  | StatefulSpec;
+
+/** What the core knows of an operator that stores something. Each is one file in engine/operators. */
 export interface StatefulSpec {
   kind: 'stateful';
   /** Follows its name in the stored description, which new code must match. So the wording is fixed. */
@@ -37,16 +58,6 @@ export interface StatefulBatch {
   planOf(stream: StreamNode): StatefulPlan;
 }
 
-export type SourceFacts = Pick<PlannedInput, 'splits' | 'details' | 'backlog' | 'waiting'>;
-
-export interface BatchClock {
-  /** What it read at the cut. */
-  cutAt: number;
-  /** In a test it may have nothing to do with the records' times. */
-  isReal: boolean;
-  flushes: boolean;
-}
-
 export interface StatefulPlan {
   /** Its records, at a time when it is due. */
   output: Dataset;
@@ -60,14 +71,9 @@ export interface StatefulPlan {
   storeAfter(results: Results | undefined): Store | undefined;
 }
 
-/** What the planner asks of a stage that begins at such an operator. Compute adds how to run it. */
-export interface StatefulWork {
-  /** Whether it may do something even when its parents give nothing. */
-  isActiveAlone: boolean;
-  /** About how many stored bytes it works through. */
-  bytes: number;
-  /** The same for its side output, if that is read. With 0, that gives nothing unless the stage is active. */
-  sideBytes: number;
-  /** The pieces of its store that a partition reads. */
-  reads(partition: number): unknown[];
+/** The streams and all that lead to them, nearest first. */
+export function withUpstream(streams: Iterable<StreamNode>): Set<StreamNode> {
+  const reached = new Set(streams);
+  for (const { parents } of reached) for (const parent of parents) reached.add(parent);
+  return reached;
 }

@@ -11,7 +11,12 @@ import { WarmCache } from '../storage/warm-cache.ts';
 import { queueFedIds } from './commit.ts';
 
 /** With `replace`, all may go that can be made again from the input. */
-export async function checkVacant(pipeline: Pipeline, ports: Ports, { head, tag }: TaggedHead, replace: boolean) {
+export async function checkNothingOverwritten(
+  pipeline: Pipeline,
+  ports: Ports,
+  { head, tag }: TaggedHead,
+  replace: boolean,
+) {
   let contents: Contents;
   try {
     if (tag === undefined) await checkNeverRan(ports);
