@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { MillraceError } from '../engine/errors.ts';
 import { type DStream, type SaveOptions, StreamingContext } from '../engine/index.ts';
-import { deadLetterFolder, strandedFolder } from '../engine/storage/names.ts';
+import { deadLetterFolder, spoolFolder, strandedFolder } from '../engine/storage/names.ts';
 import { FileRig } from './support/file-rig.ts';
 import { temporaryFolder } from './support/temporary-folder.ts';
 
@@ -162,6 +162,7 @@ describe("a pipeline's own files", () => {
     const rig = await FileRig.onDisk();
     const root = join(rig.ports.storageRoot, '..');
     await rig.put(`${root}/a`, '1\nbroken\n');
+    await rig.put(`${spoolFolder(rig.ports, 'orders')}000000000000001-a`, '2\n');
     await rig.start((ssc) => ssc.fileStream(root, { format: 'jsonl' }), { onRecordError: 'dead-letter' });
     expect([await ticks(rig, 2), await rig.tick({ drain: true })]).toEqual([[[1], []], []]);
     expect(await rig.deadLetters()).toHaveLength(1);
@@ -179,4 +180,21 @@ describe("a pipeline's own files", () => {
     expect(await ticks(await rig.start(build, { onRecordError: 'dead-letter' }), 4)).toEqual([[], ['broken'], [], []]);
     expect(await rig.deadLetters()).toHaveLength(2);
   });
+
+  test.each(['jsonl', 'json'] as const)(
+    'that are dead letters fail once too if %s fields omits position',
+    async (format) => {
+      const rig = new FileRig();
+      await rig.put('in/a', 'broken\n');
+      const build = (ssc: StreamingContext) => {
+        ssc.fileStream('in', { format: 'jsonl' }).foreachPartition(() => {});
+        const letters = ssc.fileStream(deadLetterFolder(rig.ports), { format, fields: ['record'] });
+        letters.map(() => JSON.parse('?')).foreachPartition(() => {});
+        return letters;
+      };
+      const batches = await ticks(await rig.start(build, { onRecordError: 'dead-letter' }), 4);
+      expect(batches).toStrictEqual([[], [{ record: 'broken' }], [], []]);
+      expect(await rig.deadLetters()).toHaveLength(2);
+    },
+  );
 });

@@ -113,6 +113,7 @@ function stream<T>(graph: GraphBuilder, name: string, path: string, options: Any
   }
   const source = new FileSource(name, checkPath(name, path), {
     ...toReading<T>(name, options),
+    formatWithPosition: formatWithPosition<T>(name, options),
     newFilesOnly: checkFlag(`newFilesOnly of ${name}`, newFilesOnly),
     maxFilesPerBatch: checkCount(`maxFilesPerBatch of ${name}`, maxFilesPerBatch, 1),
     settleTime: settleTime === undefined ? undefined : checkCount(`settleTime of ${name}`, settleTime),
@@ -133,4 +134,11 @@ function toReading<T>(name: string, options: AnyOptions): Reading<T> {
   const { maxDecompressedBytes = 2 * 1024 ** 3 } = options;
   checkCount(`maxDecompressedBytes of ${name}`, maxDecompressedBytes, 1);
   return { format: toFormat(name, options, maxDecompressedBytes) as InputFormat<T>, maxDecompressedBytes };
+}
+
+/** Dead letters are JSON. */
+function formatWithPosition<T>(name: string, options: AnyOptions): InputFormat<T> | undefined {
+  const { format, fields } = options;
+  if ((format !== 'json' && format !== 'jsonl') || !fields || fields.includes('position')) return undefined;
+  return toReading<T>(name, { ...options, fields: [...fields, 'position'] }).format;
 }

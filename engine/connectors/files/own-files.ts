@@ -18,7 +18,7 @@ interface FileOutput {
   sample: string;
 }
 
-const INTERNAL = /^(blobs|blocks|database|dead-letters|stranded)\//;
+const INTERNAL = /^(blobs|blocks|database|dead-letters|spool|stranded)\//;
 const MADE_FOR_USERS = /(^|\/)(dead-letters|stranded)(\/|$)/;
 
 /** A location, less the engine's own files. Paths are resolved when it is made, so make another once links may have changed. */
@@ -76,7 +76,9 @@ export class OwnFiles implements Scope {
 }
 
 export function outputsFedBy({ outputs }: Pipeline, source: Source): OutputNode[] {
-  return outputs.filter(({ stream }) => [...withUpstream([stream])].some(({ spec }) => spec.kind === 'source' && spec.source === source));
+  return outputs.filter(({ stream }) =>
+    [...withUpstream([stream])].some(({ spec }) => spec.kind === 'source' && spec.source === source),
+  );
 }
 
 /** One stream may read what another saves. If that leads back to the first, nothing says which link is the mistake. */

@@ -12,14 +12,14 @@ import { Location } from './location.ts';
 import { withMetadata } from './metadata.ts';
 import { firstStart, type Snapshot, takeSnapshot } from './old-files.ts';
 import { checkNoLoop, outputsFedBy, OwnFiles } from './own-files.ts';
-import { withoutRepeatedDeadLetters } from './own-dead-letters.ts';
+import { type DeadLetterFormats, withoutRepeatedDeadLetters } from './own-dead-letters.ts';
 import { readRanges } from './read-ranges.ts';
 import { adoptFiles } from './after-restore.ts';
 import { listLogs, WithRotated } from './rotated-names.ts';
 import { type FileRange, toSplits } from './splits.ts';
 import type { Watch } from './watch.ts';
 
-export interface FileSourceSettings<T> extends AdmissionSettings<T> {
+export interface FileSourceSettings<T> extends AdmissionSettings<T>, DeadLetterFormats<T> {
   newFilesOnly: boolean;
   hasMetadata: boolean;
   onFileChanged: 'halt' | 'replan';
@@ -139,12 +139,10 @@ export class FileSource<T> implements Source<T, FileCursor, FileRange[]> {
   }
 
   async read(ranges: FileRange[], context: ReadContext<T>): Promise<void> {
-    const own = new OwnFiles(this.#location, context.ports, []);
-    const contextOf = (path: string) => {
-      const inner = this.#settings.hasMetadata ? withMetadata(context as ReadContext<unknown>, path) : context;
-      return withoutRepeatedDeadLetters<T>(inner, own, path);
-    };
-    await readRanges(ranges, this.#settings, context, contextOf).catch((error: unknown) => {
+    const format = withoutRepeatedDeadLetters(this.#settings, new OwnFiles(this.#location, context.ports, []));
+    const contextOf = (path: string) =>
+      this.#settings.hasMetadata ? withMetadata(context as ReadContext<unknown>, path) : context;
+    await readRanges<T>(ranges, { ...this.#settings, format }, context, contextOf).catch((error: unknown) => {
       if (!(error instanceof ObjectGoneError) || !ranges.some(({ path }) => path === error.path)) throw error;
       const undo = error.reason === 'archived' ? 'Restore it' : 'Put the file back as it was';
       const remedy =
