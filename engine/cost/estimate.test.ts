@@ -181,3 +181,17 @@ test("a table costs a PUT for each folder that a batch's records go to", async (
   };
   expect([await writes(['a']), await writes(['a', 'b', 'c'])]).toEqual([1, 3]);
 });
+
+test.each([
+  [{ format: 'json' }, { plainMessages: true }, { n: 1 }],
+  [{ metadata: true }, {}, expect.objectContaining({ value: '{"n":1}' })],
+])('an sqsStream with %j gives callbacks the records that it would when deployed', async (source, options, record) => {
+  const seen = [];
+  const declare = (ssc) =>
+    ssc
+      .sqsStream({ id: 'in', ...source })
+      .filter((each) => !seen.push(each))
+      .print();
+  await estimate(declare, ['{"n":1}'], options);
+  expect(seen[0]).toEqual(record);
+});

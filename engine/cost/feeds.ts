@@ -33,7 +33,8 @@ export function feedFor(id: string, source: Source, sample: Sample | undefined, 
   if (name === 'queueStream') return { source, note: `${id} reads only its own array.` };
 
   // Its own queue, in memory, stands in for an existing queue too.
-  const standIn = new BlockSource({ name, identity: source.identity, needs: { queue: 'messages' } });
+  const decoding = source instanceof BlockSource ? source.decoding : undefined;
+  const standIn = new BlockSource({ name, identity: source.identity, needs: { queue: 'messages' }, decoding });
   if (source.receive) {
     const note = `${id} gets a block every ${RECEIVER_BLOCK_MS} ms from the receiver function, which runs all month.`;
     return { source: standIn, note, deliver: sending(id, standIn, RECEIVER_BLOCK_MS) };
