@@ -52,7 +52,7 @@ export async function cost(file: string, options: CostCommandOptions): Promise<v
     '',
     ...estimate.notes.map((note) => `- ${note}`),
     `- From ${batches.length} simulated batches, with assumed latencies; ${estimate.priceBasis}. No bill has been seen.`,
-    '- Cold starts, retries, data transfer and what callbacks log are left out.',
+    '- Retries, data transfer and what callbacks log are left out.',
   ];
   const report = { name, batchInterval, rate: samples.size === 0 ? 0 : rate, ...estimate };
   process.stdout.write(`${options.json ? JSON.stringify(report) : lines.join('\n')}\n`);
