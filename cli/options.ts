@@ -4,6 +4,8 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 export interface TargetOptions {
   dataDir?: string;
   stack?: string;
+  /** The stack is on the project's emulator. By the time that a command runs, `stack` names it. */
+  emulator?: boolean;
   /** With `bucket`: what a deleted stack has left behind. Only `backup` takes them. */
   table?: string;
   bucket?: string;
@@ -19,10 +21,18 @@ export function dataDirOption(): Option {
 /** Adds the FILE argument and the options that `openTarget` takes. */
 export function withTarget(command: Command): Command {
   const stack = new Option('--stack <name>', 'the CloudFormation stack that the pipeline is deployed in');
+  const emulator = new Option('--emulator', 'the stack that `millrace emulate` has deployed');
   return command
     .argument('<file>', FILE_HELP)
     .addOption(dataDirOption())
-    .addOption(stack.argParser(someText).conflicts('dataDir'));
+    .addOption(stack.argParser(someText).conflicts('dataDir'))
+    .addOption(emulator.conflicts(['dataDir', 'table', 'bucket']))
+    .hook('preAction', async () => {
+      const options = command.opts<TargetOptions>();
+      if (!options.emulator) return;
+      const { selectEmulator } = await import('./emulator/select.ts');
+      command.setOptionValue('stack', await selectEmulator(command.args[0]!, options.stack));
+    });
 }
 
 /** For `addHelpText('after', …)`. */

@@ -11,3 +11,8 @@ export function table(rows: readonly (readonly string[])[], textColumns = 1): st
   const pad = (cell: string, i: number) => (i < textColumns ? cell.padEnd(widthOf(i)) : cell.padStart(widthOf(i)));
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
 }
+
+/** So that a command that is shown can be pasted into a shell. */
+export function shellWord(text: string): string {
+  return /^[\p{L}\p{N}_./:@+-]+$/u.test(text) ? text : `'${text.replaceAll("'", String.raw`'\''`)}'`;
+}

@@ -1,4 +1,5 @@
 // The CDK app of the usage-metering example, with its DynamoDB table.
+import { join } from 'node:path';
 import { App, CfnOutput, Stack } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table } from 'aws-cdk-lib/aws-dynamodb';
 import { StreamingPipeline } from '../infra/index.ts';
@@ -11,7 +12,7 @@ const { tableName } = new Table(stack, 'Usage', {
   billingMode: BillingMode.PAY_PER_REQUEST,
 });
 new StreamingPipeline(stack, 'Pipeline', {
-  entry: 'examples/usage-metering.ts',
+  entry: join(import.meta.dirname, '../examples/usage-metering.ts'),
   environment: { USAGE_TABLE: tableName },
 });
 new CfnOutput(stack, 'UsageTable', { value: tableName });

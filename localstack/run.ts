@@ -1,9 +1,11 @@
-// Bootstraps an emulator, deploys two examples to it with CDK, feeds them and checks what comes out.
+// Deploys two examples with `millrace emulate`, feeds them and checks what comes out.
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { checkEndpoint, pointAtEmulator } from '../cli/emulator/environment.ts';
 import { describeFailure } from '../cli/failure.ts';
-import { usageError } from '../engine/errors.ts';
-import { startEmulator, untilHealthy } from './emulator.ts';
-import { checkEndpoint, emulatorEnvironment } from './environment.ts';
+import { freeEndpoint } from './free-endpoint.ts';
+import { Project } from './project.ts';
 import { runScenario } from './scenario.ts';
 
 // So that the emulator is stopped on the way out.
@@ -11,20 +13,24 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => p
 
 try {
   const { values } = parseArgs({
+    // `--fire-clock` is accepted, and needless: `millrace emulate` sees to the clock.
     options: { endpoint: { type: 'string' }, emulator: { type: 'string' }, 'fire-clock': { type: 'boolean' } },
   });
-  if (![undefined, 'localstack', 'ministack'].includes(values.emulator)) {
-    throw usageError(`There is no emulator "${values.emulator}". Choose localstack or ministack.`);
-  }
-  const { name, endpoint } = values.endpoint
-    ? { name: 'the emulator', endpoint: checkEndpoint(values.endpoint) }
-    : await startEmulator(values.emulator);
-  await untilHealthy(endpoint);
-  console.log(`Using ${name} at ${endpoint}`);
-  // For this process's own SDK clients, and for every command that it runs.
-  process.env = emulatorEnvironment(endpoint);
-  const passed = await runScenario({ firesClock: values['fire-clock'] ?? false });
-  console.log(`${passed} passed, 0 failed`);
+  const endpoint = checkEndpoint(values.endpoint ?? (await freeEndpoint()));
+  pointAtEmulator(endpoint);
+
+  // Inside the checkout, so that its packages are found.
+  const cache = join(import.meta.dirname, '..', '.cache');
+  mkdirSync(cache, { recursive: true });
+  const scratch = mkdtempSync(join(cache, 'deploy-'));
+  const options = ['--endpoint', endpoint, ...(values.emulator ? ['--use', values.emulator] : [])];
+  const words = new Project(join(scratch, 'words'), options);
+  const metering = new Project(join(scratch, 'metering'), options);
+  process.on('exit', () => {
+    for (const project of [words, metering]) project.stop();
+    rmSync(scratch, { recursive: true, force: true });
+  });
+  console.log(`${await runScenario(words, metering)} passed, 0 failed`);
   process.exit(0);
 } catch (error) {
   process.stderr.write(describeFailure(error));

@@ -18,6 +18,7 @@ const PACKAGE = {
     watch: 'millrace run pipeline.ts',
     test: 'vitest run',
     typecheck: 'tsc',
+    emulate: 'millrace emulate pipeline.ts',
     deploy: 'cdk deploy',
   },
   // The package is on no registry, where its bare name could mean somebody else's.

@@ -1,105 +1,25 @@
-import { checkLineEncoding, DEFAULT_LINE_BYTES } from '../../engine/connectors/receivers/options.ts';
-import { MillraceError, usageError } from '../../engine/errors.ts';
-import type { Pipeline } from '../../engine/plan/graph.ts';
-import { PRODUCER_DEFAULTS } from '../../engine/connectors/queues/producer.ts';
-import { BlockSource } from '../../engine/connectors/queues/source.ts';
-import { BlockWriter } from '../../engine/connectors/queues/writer.ts';
-import { type Line, LineSplitter } from '../../engine/formats/line-splitter.ts';
-import { onStopRequest } from '../exit.ts';
-import { FileWarnings } from '../../engine/formats/warnings.ts';
-import { jsonParser } from '../../engine/formats/json/parse.ts';
-import type { Log } from '../../engine/storage/ports.ts';
+import { usageError } from '../../engine/errors.ts';
+import { chooseSource } from '../feedable-sources.ts';
+import { onTarget } from '../inspect.ts';
 import type { TargetOptions } from '../options.ts';
-import { openTarget } from '../target.ts';
+import { sendFiles } from '../send-files.ts';
+import { sendLines } from '../send-lines.ts';
 
 export interface SendOptions extends TargetOptions {
   id?: string;
-  encoding: string;
+  encoding?: string;
+  as?: string;
 }
 
-/** On one machine a block costs nothing, so lines need not wait long for company. */
-const LOCAL_LINGER_MS = 200;
-
-export async function send(file: string, options: SendOptions): Promise<void> {
-  const encoding = checkLineEncoding('--encoding', options.encoding);
-  const { pipeline, ports, dataDir, close } = await openTarget(file, options, 'write');
-  try {
-    const [sourceId, source] = chooseSource(pipeline, options.id);
-    const writer = new BlockWriter({
-      ...PRODUCER_DEFAULTS,
-      ...(dataDir !== undefined && { linger: LOCAL_LINGER_MS }),
-      ports,
-      transport: source.transport({ sourceId, ports }),
-    });
-    if (process.stdin.isTTY) ports.log.info('Type lines to send. Ctrl-D ends.');
-    const { sent, fault } = await copyLines(
-      new LineSplitter({ encoding, maxLineBytes: DEFAULT_LINE_BYTES }),
-      writer,
-      parserOf(source, ports.log),
-    );
-    await writer.flush();
-    const summary = `Sent ${sent} ${sent === 1 ? 'line' : 'lines'} to ${sourceId}`;
-    if (fault === undefined) return ports.log.info(`${summary}.`);
-    throw new MillraceError('input', `${fault}. ${summary}; send the rest again, from line ${sent + 1}.`);
-  } finally {
-    await close();
-  }
-}
-
-/** A line stands for a plain message, which a source with `format: 'json'` would parse. Gives the line's record, if it has one. */
-function parserOf({ decoding }: BlockSource<unknown>, log: Log): (line: string) => unknown[] {
-  if (decoding.format !== 'json') return (line) => [line];
-  const parse = jsonParser(decoding);
-  const rounding = new FileWarnings().ofRounding(log, 'Standard input');
-  return (line) => (line.trim() === '' ? [] : [parse(line, rounding)]);
-}
-
-/** Stops at the first line that cannot be read, so that the user knows exactly what has been sent. */
-async function copyLines(
-  splitter: LineSplitter,
-  writer: BlockWriter,
-  parse: (line: string) => unknown[],
-): Promise<{ sent: number; fault?: string }> {
-  const { stdin } = process;
-  const interruption = new Error('Interrupted');
-  onStopRequest(() => stdin.destroy(interruption));
-  writer.failed.addEventListener('abort', () => stdin.destroy(writer.failed.reason as Error));
-
-  async function* chunksOfLines(): AsyncGenerator<Line[]> {
-    for await (const chunk of stdin) yield splitter.push(chunk as Buffer);
-    yield splitter.end();
-  }
-  let sent = 0;
-  try {
-    for await (const lines of chunksOfLines()) {
-      for (const line of lines) {
-        if (typeof line !== 'string') return { sent, fault: `In standard input, ${line.reason}` };
-        try {
-          for (const record of parse(line)) writer.add(record);
-        } catch (error) {
-          if (!(error instanceof SyntaxError)) throw error;
-          return { sent, fault: `In standard input, line ${sent + 1} cannot be sent: ${error.message}` };
-        }
-        sent++;
-      }
-      await writer.room();
+export function send(file: string, inputs: string[], options: SendOptions): Promise<void> {
+  const hasFiles = inputs.length > 0 || options.as !== undefined;
+  return onTarget(file, options, 'write', async (target) => {
+    const { id, queue, files } = chooseSource(target.pipeline, options.id, hasFiles ? 'files' : 'queue');
+    if (queue && hasFiles) throw usageError(`${id} reads a queue, and takes lines on standard input: add < FILE.`);
+    if (queue) return sendLines(target, id, queue, options.encoding);
+    if (options.encoding !== undefined) {
+      throw usageError(`${id} reads files, which are sent as they are. Give the encoding to the stream instead.`);
     }
-    return { sent };
-  } catch (error) {
-    if (error !== interruption) throw error;
-    return stdin.isTTY ? { sent } : { sent, fault: 'Stopped before the end of standard input' };
-  }
-}
-
-function chooseSource(pipeline: Pipeline, id: string | undefined): [string, BlockSource<unknown>] {
-  const all = [...pipeline.sources].filter((entry): entry is [string, BlockSource<unknown>] => {
-    return entry[1] instanceof BlockSource;
+    return sendFiles(target.ports, files, inputs, options.as);
   });
-  if (all.length === 0) {
-    throw usageError(`"${pipeline.name}" has no source that reads a queue. Give it one with ssc.sqsStream().`);
-  }
-  const matching = all.filter(([each]) => id === undefined || each === id);
-  if (matching.length === 1) return matching[0]!;
-  const fault = id === undefined ? 'several sources that read a queue' : `no source "${id}" that reads a queue`;
-  throw usageError(`"${pipeline.name}" has ${fault}. Give --id one of: ${all.map(([each]) => each).join(', ')}.`);
 }

@@ -8,7 +8,7 @@ import { getState } from '../../engine/inspect/state.ts';
 import type { BatchInfo } from '../../engine/storage/records.ts';
 import { statusOf } from '../inspect.ts';
 import type { Target } from '../target.ts';
-import type { Overview, Replies } from './protocol.ts';
+import type { Overview, Replies, Whereabouts } from './protocol.ts';
 
 export type Api = { [Path in keyof Replies]: (query: URLSearchParams) => Promise<Replies[Path]> };
 
@@ -17,7 +17,7 @@ const SHOWN_CHARACTERS = 2000;
 const LOCAL_POLL_MS = 1000;
 const DEPLOYED_POLL_MS = 5000;
 
-export function dashboardApi(target: Target): Api {
+export function dashboardApi(target: Target, whereabouts: Whereabouts): Api {
   const { pipeline, ports, dataDir } = target;
   const isDeployed = dataDir === undefined;
   const freshFor = isDeployed ? DEPLOYED_POLL_MS : LOCAL_POLL_MS;
@@ -27,7 +27,12 @@ export function dashboardApi(target: Target): Api {
   async function readOverview(): Promise<Overview> {
     const status = await statusOf(target, known);
     known = status.batches;
-    return { status, cost: runningEstimate(pipeline, known, isDeployed ? 'aws' : 'this machine'), freshFor };
+    return {
+      whereabouts,
+      status,
+      cost: runningEstimate(pipeline, known, isDeployed ? 'aws' : 'this machine'),
+      freshFor,
+    };
   }
 
   return {

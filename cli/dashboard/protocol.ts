@@ -12,7 +12,11 @@ export interface Replies {
   '/api/state': { entry?: string };
 }
 
+/** Where the pipeline that is shown keeps its data. */
+export type Whereabouts = { dataDir: string } | { stack: string; region: string; isEmulated: boolean };
+
 export interface Overview {
+  whereabouts: Whereabouts;
   status: Status;
   /** Absent until a batch has committed. */
   cost?: Estimate;

@@ -10,7 +10,10 @@ import { startDashboard } from './server.ts';
 async function serving(ssc = totals([['a'], ['a']])) {
   const harness = await started(ssc);
   await harness.tickAt(1000);
-  const api = dashboardApi({ pipeline: ssc.graph.seal(), ports: harness.ports });
+  const api = dashboardApi(
+    { pipeline: ssc.graph.seal(), ports: harness.ports },
+    { stack: 'Prod', region: 'eu-west-1', isEmulated: false },
+  );
   const assetFolder = writeFiles({ 'index.html': 'the page', 'other.txt': 'not served' });
   const dashboard = await startDashboard(api, { port: 0, assetFolder });
   onTestFinished(() => dashboard.close());

@@ -9,24 +9,33 @@ interface Measure {
   title: string;
   values(status: Status): number[];
   format: (value: number) => string;
+  /** How high the axis reaches for a series of zeros, which would otherwise be drawn against fractions. */
+  idleTop: number;
   /** Above the batch interval, it shows a pipeline that cannot keep up. */
   isAgainstInterval?: boolean;
 }
 
 const MEASURES: Measure[] = [
-  { title: 'Input rate', values: inputRates, format: (rate) => `${formatCount(rate)}/s` },
+  { title: 'Input rate', values: inputRates, format: (rate) => `${formatCount(rate)}/s`, idleTop: 2 },
   {
     title: 'Scheduling delay',
     values: ({ batches }) => batches.map((batch) => batch.schedulingDelay),
     format: formatDuration,
+    idleTop: 10,
   },
   {
     title: 'Processing time',
     values: ({ batches }) => batches.map((batch) => batch.processingTime),
     format: formatDuration,
+    idleTop: 10,
     isAgainstInterval: true,
   },
-  { title: 'State size', values: ({ batches }) => batches.map((batch) => batch.stateBytes), format: formatBytes },
+  {
+    title: 'State size',
+    values: ({ batches }) => batches.map((batch) => batch.stateBytes),
+    format: formatBytes,
+    idleTop: 1000,
+  },
 ];
 
 const HEIGHT = 150;
@@ -71,7 +80,7 @@ class Chart {
   }
 
   #options(): uPlot.Options {
-    const { format, isAgainstInterval } = this.#measure;
+    const { format, idleTop, isAgainstInterval } = this.#measure;
     const axis = { stroke: colour('muted'), font: FONT, ticks: { show: false } };
     const points = { show: (plot: uPlot) => plot.data[0].length < 3 };
     const interval = { stroke: colour('warn'), dash: [5, 4], width: 1.5, points: { show: false } };
@@ -79,12 +88,12 @@ class Chart {
       width: this.#area.clientWidth,
       height: HEIGHT,
       ms: 1,
-      padding: [8, 22, 0, 0],
+      padding: [8, 28, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false, y: false }, sync: { key: 'batches' } },
       scales: {
         x: { range: (_, min, max) => (min === max ? [min - 5000, max + 5000] : [min, max]) },
-        y: { range: (_, __, max) => [0, max > 0 ? max * 1.12 : 1] },
+        y: { range: (_, __, max) => [0, (max > 0 ? max : idleTop) * 1.12] },
       },
       axes: [
         { ...axis, size: 24, space: 90, grid: { show: false }, values: (_, times) => times.map(formatTime) },

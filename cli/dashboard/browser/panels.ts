@@ -3,13 +3,13 @@ import type { Estimate } from '../../../engine/cost/prices.ts';
 import type { Status } from '../../../engine/inspect/status.ts';
 import { formatBehind, formatBytes, formatCount, formatDollars, formatWaiting } from '../../../engine/inspect/units.ts';
 import { bar, byId, html, note, show, table } from './dom.ts';
-import { inputRates } from './rates.ts';
+import { inputRates, isTakingInput } from './rates.ts';
 import { formatTime } from './times.ts';
 
 export function showSources(status: Status): void {
   const rows = status.sources.map((source) => [
     html('span', { title: source.description }, source.id),
-    `${formatCount(inputRates(status, source.id).at(-1) ?? 0)}/s`,
+    isTakingInput(status) ? `${formatCount(inputRates(status, source.id).at(-1) ?? 0)}/s` : '–',
     source.rateLimit === undefined ? '–' : `${formatCount(source.rateLimit)}/s`,
     html('span', { class: source.backlog ? 'warn' : '' }, formatWaiting(source)),
   ]);

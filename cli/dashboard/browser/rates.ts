@@ -10,6 +10,11 @@ export function inputRates({ batches, batchInterval }: Status, sourceId?: string
   });
 }
 
+/** Otherwise the rate of the last batches is history, and would pass for the present. */
+export function isTakingInput({ health }: Status): boolean {
+  return health === 'running' || health === 'behind';
+}
+
 export function mean(values: readonly number[]): number {
   return values.reduce((sum, value) => sum + value, 0) / Math.max(values.length, 1);
 }

@@ -1,9 +1,9 @@
 /** The top of the page: how the pipeline is doing, and why. */
 import type { Status } from '../../../engine/inspect/status.ts';
 import { formatCount, formatDollars, formatDuration } from '../../../engine/inspect/units.ts';
-import type { Overview } from '../protocol.ts';
+import type { Overview, Whereabouts } from '../protocol.ts';
 import { byId, html, setText, show } from './dom.ts';
-import { inputRates, mean } from './rates.ts';
+import { inputRates, isTakingInput, mean } from './rates.ts';
 import { formatTime } from './times.ts';
 
 const RECENT_BATCHES = 10;
@@ -12,7 +12,9 @@ const ENGINE_FRAME = /\/engine\/(api|compute|connectors|formats|operators|plan|s
 export function showSummary(overview: Overview): void {
   const { name, health, reason, lastError, conflicts } = overview.status;
   const word = health.replace('-', ' ');
-  document.title = `${name}: ${word}`;
+  const { whereabouts } = overview;
+  document.title = `${name}: ${word}${'stack' in whereabouts ? ` · ${whereabouts.stack}, ${whereabouts.region}` : ''}`;
+  show(byId('whereabouts'), describe(whereabouts));
   setText(byId('name'), name);
   setText(byId('health'), word);
   byId('health').dataset.health = health;
@@ -23,6 +25,13 @@ export function showSummary(overview: Overview): void {
     conflicts.length > 0 && alert('This code does not fit the stored data', conflicts.join('\n')),
   );
   show(byId('figures'), ...figures(overview));
+}
+
+function describe(whereabouts: Whereabouts): HTMLElement {
+  const strong = (text: string) => html('b', {}, text);
+  if ('dataDir' in whereabouts) return html('span', {}, 'On this machine, in ', strong(whereabouts.dataDir));
+  const { stack, region, isEmulated } = whereabouts;
+  return html('span', {}, 'Stack ', strong(stack), ' in ', strong(region), isEmulated && ', on the emulator');
 }
 
 function errorAlert({ at, attempts, message, stack }: NonNullable<Status['lastError']>): HTMLElement {
@@ -44,13 +53,15 @@ function figures({ status, cost }: Overview): HTMLElement[] {
   const deadLetters = batches.reduce((sum, batch) => sum + batch.deadLetters, 0);
   const last = batches.at(-1);
   const measured = (text: string) => (last ? text : '–');
+  const isLive = isTakingInput(status);
+  const current = (text: string) => (isLive ? measured(text) : '–');
   return [
-    figure('Input', measured(formatCount(rate)), 'records a second'),
+    figure('Input', current(formatCount(rate)), isLive || !last ? 'records a second' : `none while ${status.health}`),
     figure(
       'Load',
-      measured(`${Math.round(load * 100)}%`),
+      current(`${Math.round(load * 100)}%`),
       `of the ${formatDuration(batchInterval)} interval`,
-      load > 1,
+      isLive && load > 1,
     ),
     figure('Lag', measured(formatDuration(lag)), 'since a batch fell due', lag > batchInterval),
     figure('Batches', formatCount(committed), last ? `the last at ${formatTime(last.time)}` : 'committed'),

@@ -21,6 +21,8 @@ const env = {
   npm_config_update_notifier: 'false',
 };
 
+export { env as hostEnvironment };
+
 /** Throws, with all that was printed, unless it exits 0. */
 export function run(cwd: string, command: string, ...args: string[]): { stdout: string; stderr: string } {
   const { status, error, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: 'utf8', timeout: 500_000 });

@@ -1,5 +1,8 @@
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { millrace, pipelineFile, startMillrace, writeFiles } from '../../support/command.ts';
+import { startEmulators } from '../../support/emulators.ts';
+import { stackWith } from '../../support/stack-mock.ts';
 import { launchChromium } from './browser.ts';
 
 const MARKUP = '<img src=x onerror="window.ran=1"><b id="made">x</b>';
@@ -30,8 +33,8 @@ async function drain(folder: string, ...lines: string[]) {
   return millrace(folder, ['run', 'p.ts', '--drain', '--workers', '1']);
 }
 
-async function open(folder: string, options = {}) {
-  const server = startMillrace(folder, ['ui', 'p.ts', '--port', '0']);
+async function open(folder: string, options = {}, { args = [], env = {} } = {}) {
+  const server = startMillrace(folder, ['ui', 'p.ts', '--port', '0', ...args], env);
   await server.shows('stdout', '/\n');
   const url = /http\S+/.exec(server.stdout)[0];
   const page = await browser.newPage(options);
@@ -40,6 +43,17 @@ async function open(folder: string, options = {}) {
   page.on('pageerror', (error) => faults.push(error.message));
   page.on('console', (message) => message.type() === 'error' && faults.push(message.text()));
   page.on('request', (request) => request.url().startsWith(url) || faults.push(request.url()));
+  // Each canvas keeps the labels of its latest drawing.
+  await page.addInitScript(() => {
+    const { prototype } = CanvasRenderingContext2D;
+    for (const name of ['clearRect', 'fillText']) {
+      const original = prototype[name];
+      prototype[name] = function (...args) {
+        this.canvas.labels = name === 'fillText' ? [...(this.canvas.labels ?? []), args[0]] : [];
+        original.apply(this, args);
+      };
+    }
+  });
   await page.goto(url);
   return {
     page,
@@ -59,10 +73,15 @@ const inkOf = (page) =>
     }),
   );
 
+/** The figure at the top, and the first source's. */
+const ratesOf = (page) =>
+  Promise.all(['#figures dd', '#sources td:nth-child(2)'].map((each) => page.textContent(each)));
+
 test('it starts empty, and then follows the pipeline with no reload', async () => {
   const folder = writeFiles({ 'p.ts': pipeline("onRecordError: 'dead-letter'") });
   const { page, server, shows, faultsSeen } = await open(folder);
   await shows('#health', 'never run');
+  await shows('#whereabouts', join(folder, '.millrace'));
   await shows('#batches', 'No batch has committed yet');
   await shows('#dead-letters', 'There are none');
   expect(await page.textContent('body')).not.toMatch(/NaN|undefined|Infinity/);
@@ -103,6 +122,7 @@ test('it starts empty, and then follows the pipeline with no reload', async () =
   const running = startMillrace(folder, ['run', 'p.ts', '--workers', '1']);
   await expect.poll(() => page.locator('.batch').count(), WAIT).toBeGreaterThan(2);
   await shows('#health', 'running');
+  expect(await ratesOf(page)).toEqual([expect.stringMatching(/^[\d.]+records a second/), '0/s']);
   expect(await page.locator('.details').count()).toBe(1);
   await millrace(folder, ['pause', 'p.ts']);
   await shows('#health', 'paused');
@@ -122,6 +142,7 @@ test('a halt says why, and fits a narrow, dark screen', async () => {
     colorScheme: 'dark',
   });
   await shows('#health', 'halted');
+  expect(await ratesOf(page)).toEqual(['–none while halted', '–']);
   await shows('#alerts', `bad ${MARKUP}`);
   await shows('#alerts', 'p.ts:4');
   await shows('#batches', 'failed on try 1');
@@ -142,5 +163,33 @@ test('it shows each watermark, and what holds it back', async () => {
   const cells = () => page.locator('#watermarks td').allTextContents();
   const [time, reason] = [expect.stringMatching(/\d\d:\d\d/), expect.stringContaining('times')];
   await expect.poll(cells, WAIT).toEqual(['counts', time, '3 days', '1', '1', reason]);
+  expect(await faultsSeen()).toEqual([]);
+});
+
+test('series of zeros have axes in whole units', async () => {
+  const folder = writeFiles({ 'p.ts': pipelineFile('ssc.sqsStream().print();', 'batchInterval: 1000') });
+  startMillrace(folder, ['run', 'p.ts', '--workers', '1']);
+  const { page } = await open(folder);
+  await expect.poll(() => page.locator('.batch').count(), WAIT).toBeGreaterThan(2);
+  const labels = await page.$$eval('#charts canvas', (canvases) => canvases.map((canvas) => canvas.labels));
+  const [rates, , , sizes] = labels.map((all) => all.filter((label) => !label.includes(':')));
+  expect(rates).toEqual(['0/s', '1/s', '2/s']);
+  expect(sizes).toEqual(['0 B', '500 B', '1 KB']);
+});
+
+test('it names its stack, and the region of the profile', async () => {
+  const aws = await startEmulators();
+  onTestFinished(() => aws.stop());
+  const { tableName, bucket } = await aws.createPipeline({ pipeline: 'p' });
+  const { endpoints } = await stackWith([{ millrace: 1, pipeline: 'p', table: tableName, bucket }]);
+  const folder = writeFiles({
+    'p.ts': pipelineFile("ssc.textFileStream('in').print();"),
+    config: '[default]\nregion = eu-north-1\n',
+  });
+  const region = { AWS_REGION: undefined, AWS_PROFILE: undefined, AWS_CONFIG_FILE: join(folder, 'config') };
+  const env = { ...aws.env, ...region, AWS_ENDPOINT_URL_CLOUDFORMATION: endpoints.cloudformation };
+  const { page, shows, faultsSeen } = await open(folder, {}, { args: ['--stack', 'Prod'], env });
+  await shows('#whereabouts', 'Stack Prod in eu-north-1');
+  expect(await page.title()).toBe('p: never run · Prod, eu-north-1');
   expect(await faultsSeen()).toEqual([]);
 });
