@@ -1,5 +1,5 @@
 /** The pipeline that a command looks at, and the ports that reach its data. Declare the options with `withTarget`. */
-import { bundlePipeline } from '../engine/loader/bundle.ts';
+import { type Bundle, bundlePipeline } from '../engine/loader/bundle.ts';
 import { importPipeline } from '../engine/loader/load.ts';
 import { DEFAULT_DATA_DIR } from '../engine/local/local-run.ts';
 import { stderrLog } from '../engine/local/log.ts';
@@ -22,22 +22,28 @@ export function dataDirOf(pipeline: Pipeline, { dataDir }: TargetOptions): strin
 
 /** It takes no lock, so it works while the pipeline runs. To `read` a local pipeline creates nothing. */
 export async function openTarget(file: string, options: TargetOptions, access: 'read' | 'write'): Promise<Target> {
-  const pipeline = await importPipeline(await bundlePipeline(file));
-  if (options.stack !== undefined || options.table !== undefined) return openDeployed(pipeline, options);
+  const bundle = await bundlePipeline(file);
+  if (options.stack !== undefined || options.table !== undefined) return openDeployed(bundle, options);
+  const pipeline = await importPipeline(bundle);
   const dataDir = dataDirOf(pipeline, options);
   const ports = await openLocalPorts({ dataDir, pipeline: pipeline.name, log: stderrLog, readOnly: access === 'read' });
   return { pipeline, ports, dataDir, close: ports.close };
 }
 
-async function openDeployed(pipeline: Pipeline, { stack, table, bucket }: TargetOptions): Promise<Target> {
-  const [{ findDeployment }, { awsPorts }] = await Promise.all([
-    import('../engine/aws/deployment.ts'),
+async function openDeployed(bundle: Bundle, options: TargetOptions): Promise<Target> {
+  const [{ loadDeployed }, { awsPorts }] = await Promise.all([
+    import('./deployed-pipeline.ts'),
     import('../engine/aws/ports.ts'),
   ]);
-  const deployment =
-    stack === undefined
-      ? { pipeline: pipeline.name, tableName: table!, bucket: bucket!, queueUrls: new Map<string, string>() }
-      : await findDeployment(stack, pipeline.name, { sourceIds: [...pipeline.sources.keys()] });
+  const { pipeline, deployment } = await (options.stack === undefined
+    ? loadRetained(bundle, options)
+    : loadDeployed(bundle, options.stack));
   const ports = awsPorts({ ...deployment, log: stderrLog });
   return { pipeline, ports, close: async () => {} };
+}
+
+async function loadRetained(bundle: Bundle, { table, bucket }: TargetOptions) {
+  const pipeline = await importPipeline(bundle);
+  const queueUrls = new Map<string, string>();
+  return { pipeline, deployment: { pipeline: pipeline.name, tableName: table!, bucket: bucket!, queueUrls } };
 }

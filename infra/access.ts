@@ -58,6 +58,7 @@ export class Access {
     allow(scheduler, ['lambda:InvokeFunction'], [compute.functionArn]);
     this.#items(scheduler, ['GetItem', 'PutItem'], [names.HEAD_KEY.space]);
     this.#items(scheduler, ['PutItem', 'Query'], [names.HISTORY_SPACE]);
+    this.#items(scheduler, ['PutItem'], [names.START_SPACE]);
     this.#items(scheduler, ['GetItem', 'PutItem', 'Query', 'BatchWriteItem'], [names.BLOB_SPACE]);
     this.#objects(scheduler, MANAGE, [this.#root.storageRoot]);
     const outputs = outline.outputPrefixes.map((prefix) => places.outputPath(prefix));
@@ -81,6 +82,7 @@ export class Access {
     const compute = new RoleGrants(target.role!);
     const { outline } = this.#resources;
     this.#items(compute, ['GetItem', 'PutItem', 'BatchWriteItem'], [names.BLOB_SPACE]);
+    this.#items(compute, ['PutItem'], [names.START_SPACE]);
     this.#objects(compute, MANAGE, [names.blobFolder(this.#root)]);
     this.#inputs(compute, [...outline.sources, ...outline.staticInputs]);
     for (const grant of mskGrants(outline.sources, { commits: false })) allow(compute, ...grant);
@@ -98,6 +100,7 @@ export class Access {
   /** Holds the receivers' leases, and sends their blocks. */
   toReceiver(target: IFunction): void {
     const receiver = new RoleGrants(target.role!);
+    this.#items(receiver, ['PutItem'], [names.START_SPACE]);
     for (const { id } of this.#resources.outline.sources.filter(({ hasReceiver }) => hasReceiver)) {
       this.#items(receiver, ['GetItem', 'PutItem'], [names.receiverLeaseKey(id).space]);
       this.toProducer(receiver, id);

@@ -1,12 +1,16 @@
 /** The functions' code. It needs neither CDK nor Docker. */
 import { createHash } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import type { OutputFile } from 'esbuild';
 import { bundleSync, findPipelineFile } from '../engine/loader/bundle.ts';
 import { ownModule } from '../engine/loader/this-package.ts';
+import type { HostKind } from '../engine/storage/records.ts';
+import { isInside, wayTo } from './paths.ts';
+import { Shipment } from './shipment.ts';
+import { MARKED_LOCATIONS, withLocations } from './source-locations.ts';
 
-export type FunctionKind = 'clock' | 'scheduler' | 'compute' | 'receiver';
+export type FunctionKind = 'clock' | HostKind;
 
 export interface BundleRequest {
   /** The pipeline file. */
@@ -16,6 +20,14 @@ export interface BundleRequest {
   kinds: readonly FunctionKind[];
   /** Packages to leave out. */
   external?: readonly string[];
+  /** Files and folders to put beside the code. */
+  files?: readonly string[];
+}
+
+export interface Bundled {
+  shipment: Shipment;
+  /** Every file whose code went in. */
+  inputs: string[];
 }
 
 const BUILD_LENGTH = 16;
@@ -25,39 +37,54 @@ const BUILD_PLACEHOLDER = 'millrace.build'.padEnd(BUILD_LENGTH, '~');
 const BANNER =
   "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);";
 
-/**
- * Writes the bundles, and gives the build's hash. That goes into the code and not into the environment, because a
- * deploy changes the two at different moments.
- */
-export function bundleFunctions({ entry, outDir, kinds, external = [] }: BundleRequest): string {
+/** The build's hash goes into the code and not into the environment, because a deploy changes the two at different moments. */
+export function bundleFunctions({ entry, outDir, kinds, external = [], files = [] }: BundleRequest): Bundled {
   const file = findPipelineFile(entry);
-  const outputs = kinds.flatMap((kind) => bundle(kind, file, external).map((output) => ({ kind, output })));
+  const shipment = new Shipment(file, files);
+  const bundles = kinds.map((kind) => ({ kind, ...bundle(entryCode(kind, file, shipment), file, external) }));
+  const placeOf = (source: string) => {
+    const path = resolve(dirname(file), source);
+    return isInside(shipment.root, path) || !path.includes('node_modules') ? shipment.placeOf(path) : undefined;
+  };
   const hash = createHash('sha256');
-  for (const { output } of outputs) if (isCode(output)) hash.update(output.contents);
+  for (const { place, contents } of shipment.files) hash.update(`${place}\0${contents.length}\0`).update(contents);
+  const written = bundles.flatMap(({ kind, outputs }) =>
+    outputs.map((output) => {
+      const map = outputs.find(({ path }) => path === `${output.path}.map`);
+      const text = map ? withLocations(output.text, map.text, placeOf) : output.text;
+      if (isCode(output)) hash.update(text);
+      return { path: join(outDir, kind, basename(output.path)), text };
+    }),
+  );
   const build = hash.digest('hex').slice(0, BUILD_LENGTH);
 
-  for (const { kind, output } of outputs) {
-    mkdirSync(join(outDir, kind), { recursive: true });
-    const contents = isCode(output) ? output.text.replace(BUILD_PLACEHOLDER, build) : output.contents;
-    writeFileSync(join(outDir, kind, basename(output.path)), contents);
+  for (const { path, text } of written) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text.replace(BUILD_PLACEHOLDER, build));
   }
-  return build;
+  for (const kind of kinds) if (kind !== 'clock') shipment.writeTo(join(outDir, kind));
+  const inputs = new Set(bundles.flatMap((each) => each.inputs));
+  return { shipment, inputs: [...inputs].map((input) => resolve(dirname(file), input)) };
 }
 
 function isCode({ path }: OutputFile): boolean {
   return path.endsWith('.mjs');
 }
 
-function bundle(kind: FunctionKind, file: string, external: readonly string[]): OutputFile[] {
-  const { outputFiles } = bundleSync({
-    stdin: { contents: entryCode(kind, file), resolveDir: dirname(file), sourcefile: 'handler.mjs' },
+function bundle(contents: string, file: string, external: readonly string[]) {
+  const { outputFiles, metafile } = bundleSync({
+    stdin: { contents, resolveDir: dirname(file), sourcefile: 'handler.mjs' },
     // Paths in the output are relative to these, so the same project gives the same bytes wherever it lies.
     absWorkingDir: dirname(file),
     outdir: '.',
     write: false,
+    metafile: true,
     entryNames: 'index',
+    // Not named after the user's files, whose names may not suit a URL.
+    chunkNames: 'chunk-[hash]',
     outExtension: { '.js': '.mjs' },
-    target: 'node24',
+    // The oldest Node that may load it at synth time.
+    target: 'node20.19',
     // The SDK's ES modules shake down to a fraction of its CommonJS.
     mainFields: ['module', 'main'],
     // What is imported lazily gets a file of its own, which a cold start does not read.
@@ -66,7 +93,7 @@ function bundle(kind: FunctionKind, file: string, external: readonly string[]): 
     sourcemap: 'linked',
     sourcesContent: false,
     banner: { js: BANNER },
-    define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename' },
+    define: MARKED_LOCATIONS,
     // The Kafka client's codecs read a .wasm file beside them, unless they come with it inside.
     alias: { '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled' },
     external: [
@@ -80,7 +107,7 @@ function bundle(kind: FunctionKind, file: string, external: readonly string[]): 
       ...external,
     ],
   });
-  return withoutOrphans(outputFiles!);
+  return { outputs: withoutOrphans(outputFiles!), inputs: Object.keys(metafile!.inputs) };
 }
 
 /** esbuild writes a chunk for every lazy import, even one in code that it has shaken out, such as the SDK's for browsers. */
@@ -90,13 +117,19 @@ function withoutOrphans(outputs: OutputFile[]): OutputFile[] {
   return outputs.filter(({ path }) => isUsed(basename(path, '.map')));
 }
 
-function entryCode(kind: FunctionKind, file: string): string {
+function entryCode(kind: FunctionKind, file: string, shipment: Shipment): string {
   const own = (name: string) => JSON.stringify(ownModule(`functions/${name}`));
   const factory = `import { ${kind}Handler as create } from ${own(kind)};`;
   if (kind === 'clock') return `${factory} export const handler = create();`;
-  // A file compiled to CommonJS keeps its default export one level down.
-  return `import ${own('hosted')};
-    import exported from ${JSON.stringify(file)};
-    ${factory}
-    export const handler = create(exported.default ?? exported, { build: '${BUILD_PLACEHOLDER}' });`;
+  // The entry stands for a file beside the pipeline's, as far as `import.meta` goes.
+  const toWorkingDirectory = JSON.stringify(`/${wayTo(dirname(file), process.cwd())}`);
+  return `${factory}
+    import { normalize } from 'node:path';
+    import { start } from ${own('start')};
+    ${shipment.files.length > 0 ? `process.chdir(normalize(import.meta.dirname + ${toWorkingDirectory}));` : ''}
+    export const { started, handler } = start(
+      '${kind}',
+      () => import(${JSON.stringify(file)}),
+      (ssc) => create(ssc, { build: '${BUILD_PLACEHOLDER}' }),
+    );`;
 }

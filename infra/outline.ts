@@ -1,11 +1,11 @@
 /** What the construct needs to know of a pipeline file. */
-import { spawnSync } from 'node:child_process';
-import { type ErrorReport, fromReport, usageError } from '../engine/errors.ts';
-import { ownModule } from '../engine/loader/this-package.ts';
+import { fromReport } from '../engine/errors.ts';
 import type { Settings } from '../engine/plan/graph.ts';
 import type { SinkNeeds } from '../engine/contract/sink.ts';
 import type { SourceNeeds } from '../engine/contract/source.ts';
-import { Placeholders } from './placeholders.ts';
+import { variablesAdvice } from './load-advice.ts';
+import { loadInChild } from './load-process.ts';
+import type { LoadReply } from './loading/reply.ts';
 
 export interface Outline extends Pick<Settings, 'name' | 'batchInterval'> {
   mayHaveDeadLetters: boolean;
@@ -35,33 +35,23 @@ export interface QueueOutline {
   name: string;
 }
 
-export type OutlineReply = { outline: Outline } | { error: ErrorReport };
+/** What the file declared when it was loaded in its project. */
+export interface Declaration {
+  outline: Outline;
+  /** To ship. */
+  files: string[];
+  /** The variables that its code uses. */
+  variables: string[];
+  /** Those of them that have a value on this machine, from the shell or from a file that the code loads. */
+  setHere: string[];
+}
 
-const LOAD_TIMEOUT_MS = 120_000;
-/** What Node and esbuild need to run, and what the file needs to call AWS as it loads. */
-const INHERITED = /^(PATH|HOME|USERPROFILE|SYSTEMROOT|TMPDIR|TEMP|TMP|ESBUILD_.*|NODE_EXTRA_CA_CERTS|AWS_.*)$/i;
+type Reply = LoadReply<Pick<Declaration, 'outline' | 'files'>, Pick<Declaration, 'variables'>>;
 
-/**
- * A constructor cannot await, so a child process loads the file. It sees the functions' environment and not the
- * shell's, and so builds the graph that they will.
- */
-export function readOutline(entry: string, environment: Record<string, string>): Outline {
-  const inherited = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
-  const placeholders = new Placeholders();
-  const given = Object.entries(environment).map(([name, value]) => [name, placeholders.hide(value)] as const);
-  const child = spawnSync(process.execPath, [ownModule('infra/print-outline'), entry], {
-    env: Object.fromEntries([...inherited, ...given]),
-    // The file may print, and standard output is for the template. The reply has a descriptor of its own.
-    stdio: ['ignore', 2, 2, 'pipe'],
-    encoding: 'utf8',
-    timeout: LOAD_TIMEOUT_MS,
-  });
-  const text = child.output?.[3];
-  if (!text) {
-    const ending = child.error?.message ?? child.signal ?? `exit code ${child.status}`;
-    throw usageError(`${entry} did not finish loading (${ending}). It should only declare a pipeline and export it.`);
-  }
-  const reply = JSON.parse(placeholders.restore(text)) as OutlineReply;
-  if ('error' in reply) throw fromReport(reply.error);
-  return reply.outline;
+export function readDeclaration(entry: string, environment: Record<string, string>): Declaration {
+  const { found, error, variables = [], defined = [] } = loadInChild<Reply>('load-source', { entry }, { environment });
+  const setHere = variables.filter((name) => defined.includes(name) || name in process.env);
+  if (found) return { ...found, variables, setHere };
+  const advice = variablesAdvice(variables.filter((name) => !defined.includes(name)));
+  throw fromReport({ ...error, message: [error!.message, ...advice].join('\n') });
 }

@@ -1,7 +1,5 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { CfnOutput, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Duration, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import type { Alarm, Dashboard } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { SecurityGroup } from 'aws-cdk-lib/aws-ec2';
@@ -19,9 +17,11 @@ import { encodeName } from '../engine/storage/names.ts';
 import type { ClockSettings, SchedulerSettings, StorageSettings } from '../functions/settings.ts';
 import { Access, allow, CONSUME } from './access.ts';
 import { bundleFunctions, type FunctionKind } from './bundle.ts';
+import { checkBundle } from './check-bundle.ts';
 import { createFunction } from './function.ts';
+import { inTemporaryFolder } from './load-process.ts';
 import { Monitoring } from './monitoring.ts';
-import { type Outline, readOutline } from './outline.ts';
+import { type Declaration, type Outline, readDeclaration } from './outline.ts';
 import { Places } from './places.ts';
 import { checkInterval, checkProps, type StreamingPipelineProps } from './props.ts';
 import { invokeEveryMinute } from './schedule.ts';
@@ -61,7 +61,8 @@ export class StreamingPipeline extends Construct implements IGrantable {
   constructor(scope: Construct, id: string, props: StreamingPipelineProps) {
     super(scope, id);
     checkProps(props);
-    const outline = (this.#outline = readOutline(props.entry, props.environment ?? {}));
+    const declared = readDeclaration(props.entry, props.environment ?? {});
+    const outline = (this.#outline = declared.outline);
     checkInterval(outline);
     this.#checkNameIsFree(outline.name);
     this.pipelineName = outline.name;
@@ -86,7 +87,11 @@ export class StreamingPipeline extends Construct implements IGrantable {
     });
 
     const service = `${Stack.of(this).stackName}/${encodeName(outline.name)}`;
-    const { clock, scheduler, compute, receiver } = this.#createFunctions(props, service, ticks.queue);
+    const { clock, scheduler, compute, receiver } = inTemporaryFolder((outDir) => {
+      this.#bundle(props, declared, outDir);
+      // CDK copies each bundle into the cloud assembly.
+      return this.#createFunctions(props, outDir, service, ticks.queue);
+    });
     this.schedulerFunction = scheduler;
     this.computeFunction = compute;
     this.receiverFunction = receiver;
@@ -111,7 +116,7 @@ export class StreamingPipeline extends Construct implements IGrantable {
     this.alarms = monitoring.alarms;
     for (const alarm of this.alarms) if (props.alarmActions?.length) alarm.addAlarmAction(...props.alarmActions);
     this.dashboard = props.dashboard ? monitoring.addDashboard() : undefined;
-    this.#addOutputs();
+    this.#addOutputs(Object.keys(props.environment ?? {}).length > 0);
 
     // The schedule invokes the clock, whose ticks invoke the scheduler. It comes last, so that a first deploy which
     // fails has run nothing, and its rollback finds the bucket empty.
@@ -161,8 +166,18 @@ export class StreamingPipeline extends Construct implements IGrantable {
     throw usageError(`${namesake.node.path} already runs a pipeline named "${name}". Give this one another name.`);
   }
 
-  #createFunctions(props: StreamingPipelineProps, service: string, tickQueue: IQueue) {
-    const { entry, external, environment, layers, vpc, vpcSubnets, logRetention = RetentionDays.ONE_MONTH } = props;
+  #bundle(props: StreamingPipelineProps, declared: Declaration, outDir: string): void {
+    const kinds: FunctionKind[] = ['clock', 'scheduler', 'compute'];
+    if (declared.outline.sources.some(({ hasReceiver }) => hasReceiver)) kinds.push('receiver');
+    const { entry, external } = props;
+    const bundled = bundleFunctions({ entry, outDir, external, kinds, files: declared.files });
+    for (const warning of checkBundle(props, declared, join(outDir, 'scheduler'), bundled)) {
+      Annotations.of(this).addWarningV2('millrace:not-deployed', warning);
+    }
+  }
+
+  #createFunctions(props: StreamingPipelineProps, outDir: string, service: string, tickQueue: IQueue) {
+    const { environment, layers, vpc, vpcSubnets, logRetention = RetentionDays.ONE_MONTH } = props;
     const { batchInterval, sources } = this.#outline;
     const received = sources.filter(({ hasReceiver }) => hasReceiver).map(({ id }) => id);
     const securityGroups = props.securityGroups ?? (vpc && [new SecurityGroup(this, 'SecurityGroup', { vpc })]);
@@ -178,55 +193,48 @@ export class StreamingPipeline extends Construct implements IGrantable {
       ]),
     });
 
-    const outDir = mkdtempSync(join(tmpdir(), 'millrace-'));
     const basics = (kind: FunctionKind, memorySize: number = MEMORY_SIZES[kind]) => ({
       folder: join(outDir, kind),
       timeout: TIMEOUTS[kind],
       memorySize,
       logRetention,
     });
-    try {
-      const kinds: FunctionKind[] = ['clock', 'scheduler', 'compute'];
-      bundleFunctions({ entry, outDir, external, kinds: received.length > 0 ? [...kinds, 'receiver'] : kinds });
-      const clock = createFunction<ClockSettings>(this, 'Clock', {
-        ...basics('clock'),
-        maxEventAge: Duration.minutes(1),
-        settings: { service, batchInterval, tickQueueUrl: tickQueue.queueUrl },
-      });
-      const compute = createFunction(this, 'Compute', {
-        ...basics('compute', props.memorySize),
-        ...hosting,
-        timeout: taskTimeout,
-        settings: storage([]),
-      });
-      const fanOut = props.fanOut ?? FAN_OUT;
-      const scheduler = createFunction<SchedulerSettings>(this, 'Scheduler', {
-        ...basics('scheduler', props.schedulerMemorySize ?? schedulerMemoryFor(batchInterval, sources)),
-        ...hosting,
-        settings: { ...storage([...this.#queues.keys()]), computeFunction: compute.functionName, fanOut, taskTimeout },
-      });
-      const receiver =
-        received.length === 0
-          ? undefined
-          : createFunction(this, 'Receiver', {
-              ...basics('receiver', props.receiverMemorySize),
-              ...hosting,
-              // The next firing is the retry.
-              retryAttempts: 0,
-              maxEventAge: Duration.minutes(1),
-              settings: storage(received),
-            });
-      return { clock, scheduler, compute, receiver };
-    } finally {
-      // CDK has copied each bundle into the cloud assembly.
-      rmSync(outDir, { recursive: true, force: true });
-    }
+    const clock = createFunction<ClockSettings>(this, 'Clock', {
+      ...basics('clock'),
+      maxEventAge: Duration.minutes(1),
+      settings: { service, batchInterval, tickQueueUrl: tickQueue.queueUrl },
+    });
+    const compute = createFunction(this, 'Compute', {
+      ...basics('compute', props.memorySize),
+      ...hosting,
+      timeout: taskTimeout,
+      settings: storage([]),
+    });
+    const fanOut = props.fanOut ?? FAN_OUT;
+    const scheduler = createFunction<SchedulerSettings>(this, 'Scheduler', {
+      ...basics('scheduler', props.schedulerMemorySize ?? schedulerMemoryFor(batchInterval, sources)),
+      ...hosting,
+      settings: { ...storage([...this.#queues.keys()]), computeFunction: compute.functionName, fanOut, taskTimeout },
+    });
+    const receiver =
+      received.length === 0
+        ? undefined
+        : createFunction(this, 'Receiver', {
+            ...basics('receiver', props.receiverMemorySize),
+            ...hosting,
+            // The next firing is the retry.
+            retryAttempts: 0,
+            maxEventAge: Duration.minutes(1),
+            settings: storage(received),
+          });
+    return { clock, scheduler, compute, receiver };
   }
 
-  #addOutputs(): void {
+  #addOutputs(hasVariables: boolean): void {
     const common = { millrace: OUTPUT_VERSION, pipeline: this.pipelineName };
     const add = (id: string, output: StackOutput) => new CfnOutput(this, id, { value: encodeOutput(output) });
-    add('Storage', { ...common, table: this.table.tableName, bucket: this.bucket.bucketName });
+    const variables = hasVariables && { variablesOf: this.computeFunction.functionName };
+    add('Storage', { ...common, table: this.table.tableName, bucket: this.bucket.bucketName, ...variables });
     for (const [source, { queueUrl }] of this.#queues)
       add(`Queue-${encodeName(source)}`, { ...common, source, queueUrl });
   }

@@ -25,6 +25,10 @@ function describe(status: Status): string {
   const { name, health, reason, lastError, conflicts, sources, stores, watermarks, batches } = status;
   const sections = [
     [`${name}: ${health.replace('-', ' ')}. ${reason}`, ...progress(status)],
+    ...(status.startFailures ?? []).map((failure) => [
+      `The ${failure.function} function failed to start at ${timeOf(failure.at)}. Fix this, and deploy again:`,
+      indented(failure.stack ?? failure.message),
+    ]),
     lastError && [
       `Last error, at ${timeOf(lastError.at)} on try ${lastError.attempts}:`,
       indented(describeFailure(fromReport(lastError)).trimEnd()),

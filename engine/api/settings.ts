@@ -1,5 +1,14 @@
+import { fileURLToPath } from 'node:url';
 import type { BackpressureOptions, Settings } from '../plan/graph.ts';
-import { checkCount, checkDuration, checkName, checkOptions, checkPartitions, refuse } from '../contract/checks.ts';
+import {
+  checkCount,
+  checkDuration,
+  checkIterable,
+  checkName,
+  checkOptions,
+  checkPartitions,
+  refuse,
+} from '../contract/checks.ts';
 import { checkClasses, type ClassesOption } from '../contract/classes.ts';
 
 /** The settings of a whole pipeline. */
@@ -31,6 +40,8 @@ export interface StreamingContextOptions {
   onRecordError?: 'halt' | 'dead-letter';
   /** The classes whose instances may be keys, values and state, such as `{ WordCount }`. */
   classes?: ClassesOption;
+  /** Files and folders that the code reads, to be deployed with it. A relative path starts at the working directory. */
+  files?: readonly (string | URL)[];
 }
 
 const DEFAULT_BACKPRESSURE = { proportional: 1, integral: 0.2, derivative: 0, minRate: 100, initialRate: 10_000 };
@@ -45,6 +56,7 @@ export function toSettings(options: StreamingContextOptions): Settings {
     'maxBatchBytes',
     'onRecordError',
     'classes',
+    'files',
   ] as const;
   const given = checkOptions('StreamingContext', options, known);
   const { partitions = 2, maxRate = Infinity, maxBatchBytes = 256 * 1024 * 1024, onRecordError = 'halt' } = given;
@@ -60,7 +72,13 @@ export function toSettings(options: StreamingContextOptions): Settings {
     maxBatchBytes: checkCount('maxBatchBytes', maxBatchBytes, 1),
     onRecordError,
     classes: checkClasses(given.classes),
+    files: checkIterable('files', given.files ?? []).map(toPath),
   };
+}
+
+function toPath(file: string | URL): string {
+  if (file instanceof URL && file.protocol === 'file:') return fileURLToPath(file);
+  return typeof file === 'string' && file !== '' ? file : refuse('Each of files', 'a path or a file: URL', file);
 }
 
 function checkRate(what: string, rate: unknown): number {

@@ -6,14 +6,28 @@ import { type Deployment, deploymentsIn, type Expected } from './stack-outputs.t
 
 export type { Deployment };
 
+export interface StackDescription {
+  stackName: string;
+  status: string | undefined;
+  /** Of its outputs. */
+  values: string[];
+}
+
 /** Reads a stack's outputs. The pipeline's name may be left out if the stack holds only one. */
 export async function findDeployment(
   stackName: string,
   pipelineName?: string,
   options: ClientOptions & Pick<Expected, 'sourceIds'> = {},
 ): Promise<Deployment> {
-  const { status, values } = await describeStack(stackName, options);
-  const all = deploymentsIn(stackName, values, { pipeline: pipelineName, sourceIds: options.sourceIds });
+  return chooseDeployment(await describeStack(stackName, options), {
+    pipeline: pipelineName,
+    sourceIds: options.sourceIds,
+  });
+}
+
+export function chooseDeployment({ stackName, status, values }: StackDescription, expected: Expected): Deployment {
+  const pipelineName = expected.pipeline;
+  const all = deploymentsIn(stackName, values, expected);
   if (all.length === 0) {
     throw usageError(
       `Stack ${stackName} (${status}) has no Millrace pipeline. Check the name, or let its deploy finish.`,
@@ -29,11 +43,15 @@ export async function findDeployment(
   );
 }
 
-async function describeStack(StackName: string, options: ClientOptions) {
+export async function describeStack(StackName: string, options: ClientOptions = {}): Promise<StackDescription> {
   const client = new CloudFormationClient(connection('cloudformation', options, { silence: 10_000, reply: 30_000 }));
   try {
     const [stack] = (await client.send(new DescribeStacksCommand({ StackName }))).Stacks ?? [];
-    return { status: stack?.StackStatus, values: (stack?.Outputs ?? []).map(({ OutputValue = '' }) => OutputValue) };
+    return {
+      stackName: StackName,
+      status: stack?.StackStatus,
+      values: (stack?.Outputs ?? []).map(({ OutputValue = '' }) => OutputValue),
+    };
   } catch (error) {
     if (!messageOf(error).includes('does not exist')) throw awsFailure(`read stack ${StackName}`, error);
     const region = await client.config.region();

@@ -5,7 +5,7 @@ export const OUTPUT_VERSION = 1;
 
 /** One for the pipeline's storage, and one for each queue, so that no value grows with the pipeline. */
 export type StackOutput = { millrace: number; pipeline: string } & (
-  | { table: string; bucket: string }
+  | { table: string; bucket: string; variablesOf?: string }
   | { source: string; queueUrl: string }
 );
 
@@ -16,6 +16,8 @@ export interface Deployment {
   bucket: string;
   /** By source id. */
   queueUrls: Map<string, string>;
+  /** The function whose environment has the pipeline's variables, if it was given any. */
+  variablesOf?: string;
 }
 
 /** In ASCII, because DescribeStacks gives a `?` for any other character. CDK's tokens pass through as they are. */
@@ -56,14 +58,14 @@ export function deploymentsIn(stackName: string, values: readonly string[], expe
     stores.map(({ pipeline }) => pipeline),
     expected.pipeline === undefined ? [] : [expected.pipeline],
   );
-  return stores.map(({ pipeline, table, bucket }) => {
+  return stores.map(({ pipeline, table, bucket, variablesOf }) => {
     const own = queues.filter((queue) => queue.pipeline === pipeline);
     const idOf = ungarble(
       own.map(({ source }) => source),
       expected.sourceIds ?? [],
     );
     const queueUrls = new Map(own.map(({ source, queueUrl }) => [idOf(source), queueUrl]));
-    return { pipeline: nameOf(pipeline), tableName: table, bucket, queueUrls };
+    return { pipeline: nameOf(pipeline), tableName: table, bucket, queueUrls, ...(variablesOf && { variablesOf }) };
   });
 }
 

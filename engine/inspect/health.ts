@@ -1,6 +1,7 @@
 /** Decides, from what is stored, how a pipeline is doing and why. */
 import { CLOCK_SKEW_MS } from '../plan/due.ts';
 import type { Backlog, BatchInfo, Head } from '../storage/records.ts';
+import type { StartFailure } from './start-failures.ts';
 import { formatBacklog, formatCount, formatDuration } from './units.ts';
 
 type Health = 'running' | 'behind' | 'paused' | 'halted' | 'stopped' | 'never-run';
@@ -19,6 +20,7 @@ export interface Signs {
   /** Whether a process runs the pipeline, where that can be known. */
   isAlive: boolean | undefined;
   hasConflicts: boolean;
+  startFailures: readonly StartFailure[];
   last: BatchInfo | undefined;
   sources: { id: string; backlog?: Backlog }[];
   undelivered: { sinkId: string; records: number }[];
@@ -32,6 +34,12 @@ const SCHEDULE_SLACK_MS = 120_000;
 export function judge(signs: Signs): Verdict {
   const { head, paused } = signs;
   if (paused) return { health: 'paused', reason: 'No batch runs, and input waits, until `millrace resume`.' };
+  const [unstarted] = signs.startFailures;
+  if (unstarted) {
+    const effect = unstarted.function === 'receiver' ? 'nothing is received' : 'no batch commits';
+    const cause = unstarted.message.split('\n')[0];
+    return { health: 'halted', reason: `The ${unstarted.function} function cannot start, so ${effect}: ${cause}` };
+  }
   if (head.failure && head.failure.error.kind !== 'transient') {
     return {
       health: 'halted',
@@ -39,7 +47,11 @@ export function judge(signs: Signs): Verdict {
     };
   }
   if (!(signs.isAlive ?? seemsAlive(signs))) {
-    if (head.epoch === 0) return { health: 'never-run', reason: 'The pipeline has not run here yet.' };
+    if (head.epoch === 0) {
+      const hint =
+        signs.isAlive === undefined ? " If it was deployed over two minutes ago, see its scheduler's log." : '';
+      return { health: 'never-run', reason: `The pipeline has not run here yet.${hint}` };
+    }
     return signs.hasConflicts
       ? { health: 'halted', reason: 'This code does not fit the stored data, so it cannot start.' }
       : {
@@ -77,9 +89,12 @@ export function lagOf({ now, batchInterval, head }: Pick<Signs, 'now' | 'batchIn
   return Math.max(0, now - Math.min(head.time, head.tick + batchInterval + CLOCK_SKEW_MS) - batchInterval);
 }
 
+export function lastCommitAt(head: Head, last: BatchInfo | undefined): number | undefined {
+  return last && (head.tick ?? last.time) + last.schedulingDelay + last.processingTime;
+}
+
 function seemsAlive({ now, batchInterval, head, last }: Signs): boolean {
-  const committedAt = last && (head.tick ?? last.time) + last.schedulingDelay + last.processingTime;
-  const signs = [head.tick ?? head.time, head.leasedUntil, head.failure?.at, committedAt];
+  const signs = [head.tick ?? head.time, head.leasedUntil, head.failure?.at, lastCommitAt(head, last)];
   // One that lies far ahead was left by a wrong clock.
   return signs.some(
     (at) => at !== undefined && at - now <= SCHEDULE_SLACK_MS && now - at <= batchInterval + SCHEDULE_SLACK_MS,

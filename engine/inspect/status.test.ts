@@ -1,7 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { started, totals } from '../../test/support/inspected-pipeline.ts';
 import { MillraceError } from '../errors.ts';
-import { HISTORY_SPACE, historyKey, SUCCESS_NAME } from '../storage/names.ts';
+import { encodeValue } from '../storage/frames.ts';
+import { HISTORY_SPACE, historyKey, startFailureKey, SUCCESS_NAME } from '../storage/names.ts';
 import { setPaused } from './control.ts';
 import { readDeadLetters } from './dead-letters.ts';
 import { readStatus } from './status.ts';
@@ -123,4 +124,26 @@ test('a dead letter is one line, whatever separators its record holds', async ()
   await harness.ports.objects.put('_millrace/dead-letters/1000/part-00000', Buffer.from(`${JSON.stringify(letter)}\n`));
   await harness.ports.objects.put(`_millrace/dead-letters/1000/${SUCCESS_NAME}`, new Uint8Array());
   expect(await readDeadLetters(harness.ports, 10)).toMatchObject([{ record: `"${record}"` }]);
+});
+
+test("a function's failure to start halts, until its work or its silence shows that it has started", async () => {
+  const harness = await started(totals([['a'], ['a']]));
+  const fail = (kind) => {
+    const record = { at: harness.clock.now(), error: { message: 'No rates.csv' } };
+    return harness.ports.table.put(startFailureKey(kind), encodeValue(record));
+  };
+  const failing = async () => (await statusOf(harness)).startFailures?.map((failure) => failure.function);
+  for (const kind of ['scheduler', 'compute', 'receiver']) await fail(kind);
+  expect(await statusOf(harness)).toMatchObject({ health: 'halted', reason: expect.stringContaining('No rates.csv') });
+  expect(await failing()).toEqual(['scheduler', 'receiver']);
+
+  const invoke = vi.spyOn(harness.scheduler.runtime.invoker, 'invoke');
+  invoke.mockRejectedValue(new MillraceError('transient', 'crashed'));
+  await expect(harness.tickAt(1000)).rejects.toThrow('crashed');
+  expect(await failing()).toEqual(['compute', 'receiver']);
+  invoke.mockRestore();
+  await harness.tickAt(2000);
+  expect(await failing()).toEqual(['receiver']);
+  await harness.tickAt(200_000);
+  expect(await failing()).toBeUndefined();
 });

@@ -8,8 +8,9 @@ import { readControl, storeBytes, unbox } from '../storage/head.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { Backlog, BatchInfo, Manifest } from '../storage/records.ts';
 import { readCommitted, storedIds } from './committed.ts';
-import { judge, lagOf, type Verdict } from './health.ts';
+import { judge, lagOf, lastCommitAt, type Verdict } from './health.ts';
 import { readHistory } from './history.ts';
+import { isLasting, readStartFailures, type StartFailure } from './start-failures.ts';
 import { stateIds } from './state.ts';
 import { describeWatermarks, type WatermarkStatus } from './watermarks.ts';
 
@@ -31,6 +32,8 @@ export interface Status extends Verdict {
   watermarks: WatermarkStatus[];
   /** Why the last try failed, until a batch commits. */
   lastError?: ErrorReport & { at: number; attempts: number };
+  /** The deployed functions that cannot load the pipeline's code, and why. Absent when there are none. */
+  startFailures?: StartFailure[];
   /** Why the code at hand may not read what is stored. */
   conflicts: string[];
   /** Oldest first. */
@@ -64,7 +67,7 @@ export interface StatusOptions {
 }
 
 export async function readStatus(pipeline: Pipeline, ports: Ports, options: StatusOptions = {}): Promise<Status> {
-  const [{ paused }, { head, manifest, plan, unpublished = [] }] = await Promise.all([
+  const [{ paused }, { head, manifest, plan, unpublished = [] }, failedStarts] = await Promise.all([
     readControl(ports),
     readCommitted(ports, async ({ head }) => ({
       head,
@@ -72,6 +75,8 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
       plan: head.plan && (await unbox(ports, head.plan)),
       unpublished: head.unpublished && (await unbox(ports, head.unpublished)),
     })),
+    // Only a deployment has functions, and only there is it unknown whether a process runs.
+    options.isAlive === undefined ? readStartFailures(ports.table) : [],
   ]);
   const batches = await readHistory(ports.table, head, options.known);
   const last = batches.at(-1);
@@ -92,6 +97,8 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
   const conflicts = conflictsWith(pipeline, manifest);
   const timing = { now: ports.clock.now(), batchInterval: manifest.batchInterval ?? pipeline.batchInterval };
   const { failure } = head;
+  const work = { now: timing.now, head, paused, committedAt: lastCommitAt(head, last) };
+  const startFailures = failedStarts.filter((each) => isLasting(each, work));
   const undelivered = unpublished.flatMap((each) =>
     'sinkId' in each
       ? { sinkId: each.sinkId, records: each.parts.reduce((sum, part) => sum + recordsLeft(part), 0) }
@@ -105,6 +112,7 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
       paused,
       isAlive: options.isAlive,
       hasConflicts: conflicts.length > 0,
+      startFailures,
       last,
       sources,
       undelivered,
@@ -118,6 +126,7 @@ export async function readStatus(pipeline: Pipeline, ports: Ports, options: Stat
     stores: describeStores(manifest),
     watermarks: describeWatermarks(pipeline, manifest, timing.now),
     lastError: failure && { ...failure.error, at: failure.at, attempts: failure.attempts },
+    ...(startFailures.length > 0 && { startFailures }),
     conflicts,
     batches,
   };

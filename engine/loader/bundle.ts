@@ -7,6 +7,7 @@ import type { BuildFailure, BuildOptions, BuildResult, Message } from 'esbuild';
 import { usageError } from '../errors.ts';
 import { externalPackages, OWN_LOCATION, ownLocations, preamble } from './bundle-plugins.ts';
 import { diskFailure, isAbsent } from '../local/disk-errors.ts';
+import { nativeCodeAdvice, packageOf } from './packages.ts';
 import { entryPoints } from './this-package.ts';
 
 /** Plain data, so that it can be sent to a worker thread. */
@@ -102,9 +103,13 @@ function explain(error: unknown, folder: string): unknown {
 }
 
 function describe({ text, location }: Message, folder: string): string {
-  const missing = /^Could not resolve "(.)/.exec(text)?.[1];
-  const remedy =
-    missing && ('./'.includes(missing) ? '. Check the path.' : '. Install it with npm, or check the name.');
   const place = location && `${relative('', resolve(folder, location.file))}:${location.line}: `;
-  return `  ${place ?? ''}${text}${remedy ?? ''}`;
+  return `  ${place ?? ''}${text}${remedyFor(text, location?.file ?? '')}`;
+}
+
+function remedyFor(fault: string, importer: string): string {
+  if (/\.node("|$)/.test(fault)) return `. ${nativeCodeAdvice(packageOf(importer) ?? packageOf(fault))}`;
+  const missing = /^Could not resolve "(.)/.exec(fault)?.[1];
+  if (!missing) return '';
+  return './'.includes(missing) ? '. Check the path.' : '. Install it with npm, or check the name.';
 }

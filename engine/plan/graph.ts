@@ -46,6 +46,8 @@ export interface Settings {
   maxBatchBytes: number;
   onRecordError: 'halt' | 'dead-letter';
   classes: Classes;
+  /** To deploy with the code. */
+  files: string[];
 }
 
 /** A finished graph, with its ids given out and the branches that lead to no output left out. */

@@ -16,6 +16,12 @@ export function receiverLeaseKey(sourceId: string): ItemKey {
   return { space: 'receivers', name: encodeName(sourceId) };
 }
 
+export const START_SPACE = 'starts';
+
+export function startFailureKey(functionKind: string): ItemKey {
+  return { space: START_SPACE, name: functionKind };
+}
+
 export type BlobHome = 'table' | 'objects';
 export const BLOB_SPACE = 'blobs';
 
@@ -83,4 +89,8 @@ export const SUCCESS_NAME = '_SUCCESS';
 /** A user's name or id as one path segment of `[A-Za-z0-9_=-]`. Different names stay different. */
 export function encodeName(name: string): string {
   return name.replace(/[^A-Za-z0-9_-]/g, (unit) => `=${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+export function decodeName(segment: string): string {
+  return segment.replace(/=([0-9a-f]{4})/g, (_, unit: string) => String.fromCharCode(parseInt(unit, 16)));
 }

@@ -319,6 +319,15 @@ export interface Control {
   paused: boolean;
 }
 
+/** The deployed functions that run the pipeline's code. */
+export type HostKind = 'scheduler' | 'compute' | 'receiver';
+
+/** Why a function last failed to load that code. It has no `error` once a slow load has ended well. */
+export interface StartRecord {
+  at: number;
+  error?: ErrorReport;
+}
+
 /** One committed batch, as listeners and `millrace status` see it. Durations are milliseconds. */
 export interface BatchInfo {
   /** Counts committed batches from 1. */

@@ -1,17 +1,10 @@
-// The child process of `readOutline`.
-import { writeFileSync } from 'node:fs';
-import { regionOfQueue } from '../engine/aws/queue-url.ts';
-import { toReport } from '../engine/errors.ts';
-import { bundlePipeline } from '../engine/loader/bundle.ts';
-import { importPipeline } from '../engine/loader/load.ts';
-import { hasWatermarks, mayHaveDeadLetters, type Pipeline } from '../engine/plan/graph.ts';
-import type { Sink } from '../engine/contract/sink.ts';
-import type { Source } from '../engine/contract/source.ts';
-import type { Outline, OutlineReply, QueueOutline, SinkOutline, SourceOutline } from './outline.ts';
+import { regionOfQueue } from '../../engine/aws/queue-url.ts';
+import { hasWatermarks, mayHaveDeadLetters, type Pipeline } from '../../engine/plan/graph.ts';
+import type { Sink } from '../../engine/contract/sink.ts';
+import type { Source } from '../../engine/contract/source.ts';
+import type { Outline, QueueOutline, SinkOutline, SourceOutline } from '../outline.ts';
 
-const REPLY_DESCRIPTOR = 3;
-
-function outlineOf(pipeline: Pipeline): Outline {
+export function outlineOf(pipeline: Pipeline): Outline {
   const { name, batchInterval, sources, staticInputs, outputs } = pipeline;
   return {
     name,
@@ -40,13 +33,3 @@ function queueOutline(url: string): QueueOutline {
   const [account = '', name = ''] = new URL(url).pathname.split('/').slice(-2);
   return { region: regionOfQueue(url), account, name };
 }
-
-const reply: OutlineReply = await bundlePipeline(process.argv[2]!)
-  .then(importPipeline)
-  .then(
-    (pipeline) => ({ outline: outlineOf(pipeline) }),
-    (error: unknown) => ({ error: toReport(error) }),
-  );
-writeFileSync(REPLY_DESCRIPTOR, JSON.stringify(reply));
-// The file may have left timers or connections open.
-process.exit();
