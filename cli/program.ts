@@ -115,4 +115,11 @@ program
   .addHelpText('after', examples('millrace init my-pipeline && cd my-pipeline && npm install && npm start'))
   .action(async (dir: string) => (await import('./commands/init.ts')).init(dir));
 
+program
+  .command('upgrade')
+  .description('replace the copy of Millrace in a project that init made with this one')
+  .argument('<dir>', 'the project; its own files and its data are left as they are')
+  .addHelpText('after', examples('node dist/cli/main.js upgrade ../my-pipeline    in a newer clone, after npm start'))
+  .action(async (dir: string) => (await import('./commands/upgrade.ts')).upgrade(dir));
+
 addOperatingCommands(program);

@@ -11,7 +11,9 @@ const SETTINGS = [
   'tsconfig.json',
   'tsconfig.build.json',
   'scripts/build.mjs',
+  'scripts/build-commonjs.mjs',
   'scripts/build-dashboard.mjs',
+  'scripts/require-entry.cjs',
 ];
 
 function hashSources() {

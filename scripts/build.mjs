@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { buildCommonJs } from './build-commonjs.mjs';
 import { buildDashboard } from './build-dashboard.mjs';
 import { recordingBuild } from './build-record.mjs';
 
@@ -14,5 +15,5 @@ execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '
   stdio: 'inherit',
 });
 chmodSync(join(root, 'dist/cli/main.js'), 0o755);
-await buildDashboard();
+await Promise.all([buildCommonJs(), buildDashboard()]);
 finish();

@@ -24,7 +24,7 @@ const LEAST_ROW_BYTES = 14;
 const WORTH_COMPRESSING = 1 / 3;
 const BLOCKS_BETWEEN_TRIALS = 64;
 
-export const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export class SegmentIndex {
   readonly count: number;
@@ -119,5 +119,6 @@ export function encodeSegment(blocks: Block[], order: Order) {
     blocks,
     blockBytes: size,
   };
-  return { bytes: bytes.subarray(0, end), facts: facts satisfies Partial<SortedSegment>, open };
+  const stored: Buffer = bytes.subarray(0, end);
+  return { bytes: stored, facts: facts satisfies Partial<SortedSegment>, open };
 }

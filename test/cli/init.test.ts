@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { upgrade } from '../../cli/commands/upgrade.ts';
 import { millrace, writeFiles } from '../support/command.ts';
 
 // That the project installs and runs is shown by `npm run test:package`.
@@ -20,4 +21,13 @@ test('init refuses a file in place of a folder', async () => {
     code: 1,
     stderr: expect.stringContaining('a file stands where a folder should be'),
   });
+});
+
+test.each([
+  [{ 'other.txt': '' }, 'Name a folder that `millrace init` made'],
+  [{ 'package.json': '{ "dependencies": { "millrace": "file:../mine.tgz" } }' }, 'with the newer tarball or git URL'],
+])('upgrade leaves alone a folder with %o', (files, remedy) => {
+  const folder = writeFiles(files);
+  expect(() => upgrade(folder)).toThrow(remedy);
+  expect(readdirSync(folder)).toEqual(Object.keys(files));
 });

@@ -3,6 +3,7 @@ import type { SchemaElement } from 'hyparquet-writer';
 import { toJsonText } from '../json-text.ts';
 import { decimalText, MAX_PRECISION, toUnscaled } from './decimal.ts';
 
+/** @internal Users' compilers would otherwise have to read the Parquet library's types. */
 export interface Scalar {
   element: Omit<SchemaElement, 'name'>;
   /** A copy of the value, or `undefined` if it does not fit. */
@@ -15,6 +16,8 @@ const DAY_MS = 86_400_000;
 const isDate = (value: unknown): value is Date => value instanceof Date && !Number.isNaN(value.getTime());
 
 export const dayText = (day: number) => new Date(day * DAY_MS).toISOString().split('T')[0]!;
+
+export type ScalarName = 'string' | 'double' | 'int32' | 'int64' | 'boolean' | 'timestamp' | 'date' | 'bytes' | 'json';
 
 const NAMED = {
   string: {
@@ -61,9 +64,8 @@ const NAMED = {
     cell: (value) => Buffer.from(toJsonText(value)),
     json: (cell: Buffer) => cell.toString(),
   },
-} satisfies Record<string, Scalar>;
+} satisfies Record<ScalarName, Scalar>;
 
-export type ScalarName = keyof typeof NAMED;
 export const SCALAR_NAMES = Object.keys(NAMED);
 
 /** The type of a column that has held only nulls. Readers take it for whatever other files make it. */
@@ -74,7 +76,7 @@ const scalars = new Map<string, Scalar>(Object.entries(NAMED)).set(UNKNOWN, {
   cell: () => undefined,
 });
 
-/** `undefined` for a name that is no type's. */
+/** @internal `undefined` for a name that is no type's. */
 export function scalarOf(name: string): Scalar | undefined {
   const known = scalars.get(name);
   if (known) return known;

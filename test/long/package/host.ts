@@ -15,6 +15,8 @@ const env = {
     .filter((folder) => !folder.endsWith(join('node_modules', '.bin')))
     .join(delimiter),
   NO_COLOR: '1',
+  CDK_DISABLE_CLI_TELEMETRY: 'true',
+  CDK_DISABLE_VERSION_CHECK: 'true',
   npm_config_prefer_offline: 'true',
   npm_config_audit: 'false',
   npm_config_fund: 'false',

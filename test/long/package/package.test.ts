@@ -1,4 +1,16 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  globSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -6,6 +18,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { manifest } from '../../../engine/loader/this-package.ts';
 import { CHECKOUT, writeFiles } from '../../support/command.ts';
 import { countOf, savedCounts } from '../../support/outputs.ts';
+import { CDK_PROJECT, EARLIER_SETTINGS, ONE_ENGINE } from './cdk-project.ts';
 import { install, run, snapshotRepository } from './host.ts';
 
 const LICENCES = '/usr/share/common-licenses';
@@ -14,7 +27,7 @@ const [repository, clone] = [join(root, 'repository'), join(root, 'clone')];
 const tool = (name: string) => join(CHECKOUT, 'node_modules/.bin', name);
 let firstStart: ReturnType<typeof run>;
 let tarball: string;
-const projects = {} as Record<'git' | 'tarball' | 'init', Promise<string>>;
+const projects = {} as Record<'git' | 'tarball' | 'init' | 'cdk', Promise<string>>;
 
 beforeAll(async () => {
   const installInto = (name: string, source: string) =>
@@ -30,6 +43,10 @@ beforeAll(async () => {
 
   run(await projects.tarball, 'node_modules/.bin/millrace', 'init', '../my project');
   projects.init = install(join(root, 'my project'));
+
+  mkdirSync(join(root, 'shop'));
+  run(join(root, 'shop'), tool('cdk'), 'init', '--language', 'typescript', '--generate-only', '--no-notices');
+  projects.cdk = install(join(root, 'shop'), tarball, 'node@20');
 });
 
 afterAll(async () => {
@@ -59,6 +76,25 @@ describe('npm start in a fresh clone', () => {
     expect(builtAt()).toBe(before);
   });
 
+  test('installs no development tool, and shows how far it has come', () => {
+    expect(firstStart.stderr).toMatch(
+      /^Installing what Millrace needs to run…\n( {2}\d+ packages, \d+ s.\n)+Building…\n/,
+    );
+    const installed = Object.keys(manifest.devDependencies).filter((name) =>
+      existsSync(join(clone, 'node_modules', name)),
+    );
+    expect(installed).toEqual(['@types/node', 'typescript', 'uplot']);
+    expect(run(clone, 'git', 'status', '--porcelain').stdout).toBe('');
+  });
+
+  test('builds the declarations that a full install does', () => {
+    const declarations = (checkout: string) =>
+      globSync('dist/**/*.d.ts', { cwd: checkout })
+        .sort()
+        .map((name) => [name, readFileSync(join(checkout, name), 'utf8')]);
+    expect(declarations(clone)).toEqual(declarations(CHECKOUT));
+  });
+
   test('counts a folder named from where the command was typed', () => {
     writeFiles({ 'my [notes]/a.txt': 'Étude, étude.\n', 'my [notes]/b.txt': 'coda' }, root);
     run(join(clone, 'examples'), 'npm', 'start', '--', '../../my [notes]');
@@ -69,7 +105,7 @@ describe('npm start in a fresh clone', () => {
 
 test('publint and attw find no fault', () => {
   expect(run(root, tool('publint'), 'run', tarball, '--strict').stdout).toContain('All good');
-  expect(() => run(root, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed')).not.toThrow();
+  expect(() => run(root, tool('attw'), tarball, '--no-definitely-typed')).not.toThrow();
 });
 
 const mainJob = (input: string) => `import { StreamingContext, seconds } from 'millrace';
@@ -204,4 +240,95 @@ describe("the project of an installed package's init", () => {
       /audit\.mts\(\d+,\d+\): error TS/,
     );
   });
+});
+
+describe('a stock cdk init project, on Node 20', () => {
+  let project: string;
+  /** With the project's own Node, which npm puts first on the path. */
+  const npx = (...args: string[]) => run(project, 'npm', 'exec', '--no', '--', ...args);
+  beforeAll(async () => {
+    project = writeFiles({ ...CDK_PROJECT, 'one-engine.js': ONE_ENGINE }, await projects.cdk);
+  });
+
+  test('gets one engine from import and from require', () => {
+    for (const runner of ['node', 'tsx']) expect(npx(runner, 'one-engine.js').stdout).toMatch(/^v20\./);
+    expect(run(project, process.execPath, 'one-engine.js').stdout).toContain(process.version);
+  });
+
+  test.each([
+    ['as it is made today', 'tsx', []],
+    [
+      'with ts-jest, ts-node and module: commonjs',
+      'ts-node',
+      ['typescript@5.6', 'ts-jest@29', 'ts-node@10', '@types/node@22.7'],
+    ],
+  ])('%s, passes its tests, compiles, runs a pipeline and synthesises', async (_, runner, tools) => {
+    if (tools.length > 0) await install(writeFiles(EARLIER_SETTINGS, project), '--save-dev', ...tools);
+    expect(run(project, 'npm', 'test').stderr).toMatch(/Tests: +4 passed, 4 total/);
+    npx('tsc', '--noEmit');
+    expect(npx(runner, 'bin/embedded.ts', `run-${runner}`).stdout).toContain('total 2');
+    npx('env', `CDK_OUTDIR=cdk.out/${runner}`, runner, 'bin/shop.ts');
+    expect(readFileSync(join(project, 'cdk.out', runner, 'ShopStack.template.json'), 'utf8')).toContain(
+      'AWS::Lambda::Function',
+    );
+  });
+});
+
+describe('the programs of the first release', () => {
+  let folder: string;
+  const bin = (name: string) => join(folder, '../node_modules/.bin', name);
+  beforeAll(async () => {
+    folder = join(await projects.init, 'first-release');
+    cpSync(join(CHECKOUT, 'test/fixtures/first-release'), folder, { recursive: true });
+    // For the types of the example that reads Kafka into SQL.
+    for (const name of ['@electric-sql', '@platformatic']) {
+      symlinkSync(join(CHECKOUT, 'node_modules', name), join(folder, '../node_modules', name));
+    }
+    return () => rmSync(folder, { recursive: true });
+  });
+
+  test('compile, pass their test and synthesise', () => {
+    expect(run(join(folder, '..'), bin('tsc'), '--listFiles').stdout).toContain('examples/exactly-once-sql.ts');
+    expect(run(folder, bin('vitest'), 'run', '--dir', '.').stdout).toMatch(/Tests +1 passed/);
+    run(folder, 'env', 'CDK_OUTDIR=cdk.out', 'node', 'cdk-app.js');
+    expect(readFileSync(join(folder, 'cdk.out/WordCount.template.json'), 'utf8')).toContain('PipelineTable');
+  });
+
+  test.each([
+    ['pipeline.ts', { 'incoming/a': 'Mill mill' }, '(mill,2)'],
+    ['examples/word-count.ts', { 'examples/sample/a': 'é É' }, '(é,2)'],
+    ['examples/running-totals.ts', { 'incoming/a': 'ada,0.10\nada,0.20' }, '(ada,0.3)'],
+    ['examples/sessions.ts', { 'incoming/a': 'ada /home\nada /logout' }, 'logout'],
+    ['examples/top-hashtags.ts', { 'incoming/a': '#a #a' }, '#a'],
+    ['examples/block-list.ts', { 'incoming/a': 'ada hello\nbo spam', 'blocked.txt': 'bo' }, 'ada'],
+    [
+      'examples/clicks-and-impressions.ts',
+      { 'incoming/impressions/a': '{"id":"1","ad":"flour"}', 'incoming/clicks/a': '{"impression":"1","user":"ada"}' },
+      'flour',
+    ],
+  ])('%s runs', (program, input, printed) => {
+    expect(run(writeFiles(input), bin('millrace'), 'run', join(folder, program), '--drain').stdout).toContain(printed);
+  });
+});
+
+test("upgrade replaces a project's copy with another of the same version, and the state goes on", async () => {
+  const project = await projects.init;
+  expect(() => run(project, 'node_modules/.bin/millrace', 'upgrade', '.')).toThrow("the project's own copy");
+  run(project, 'npm', 'start');
+  writeFiles({ 'dist/newer.txt': 'newer' }, clone);
+  run(clone, 'node', 'dist/cli/main.js', 'upgrade', '../my project');
+
+  const [vendored, ...others] = readdirSync(join(project, 'vendor'));
+  expect(others).toEqual([]);
+  expect(readFileSync(join(project, 'node_modules/millrace/dist/newer.txt'), 'utf8')).toBe('newer');
+  for (const name of ['package.json', 'package-lock.json']) {
+    expect(readFileSync(join(project, name), 'utf8')).toContain(`"file:vendor/${vendored}"`);
+  }
+  expect(run(writeFiles({ 'incoming/more.txt': 'wheel' }, project), 'npm', 'start').stdout).toContain('(wheel,3)');
+});
+
+test('npm test after npm start installs the rest', () => {
+  const { stdout, stderr } = run(clone, 'npm', 'test', '--', 'functions/ticks.test.ts');
+  expect(stderr).toContain('development tools…');
+  expect(stdout).toMatch(/Test Files +1 passed/);
 });
