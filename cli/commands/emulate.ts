@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { usageError } from '../../engine/errors.ts';
 import { findPipelineFile } from '../../engine/loader/bundle.ts';
 import { stderrLog as log } from '../../engine/local/log.ts';
+import { createNamedBuckets } from '../emulator/buckets.ts';
 import { findCdk } from '../emulator/cdk.ts';
 import { rulesStackOf, scheduleWithRules, startClock } from '../emulator/clock.ts';
 import { deployPipeline } from '../emulator/deploy.ts';
@@ -38,11 +39,12 @@ export async function emulate(file: string | undefined, options: EmulateOptions)
 
   const { stack, region } = deployed;
   await onTarget(file, { stack }, 'read', async (target) => {
+    await createNamedBuckets(target);
     if (name === 'LocalStack') await scheduleWithRules(deployed);
     await startClock(stack);
     const logGroups = await resourcesOf(stack, 'AWS::Logs::LogGroup', /SchedulerLogs[\dA-F]{8}$/);
     const headline = `"${target.pipeline.name}" is deployed on ${name} at ${endpoint}, as the stack ${stack} in ${region}.`;
-    process.stdout.write(`\n${headline}\n\n${guide(file, target, logGroups)}\n`);
+    process.stdout.write(`\n${headline}\n\n${guide(file, target, logGroups, options.stack)}\n`);
   });
 }
 

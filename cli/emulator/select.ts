@@ -1,6 +1,6 @@
 import { usageError } from '../../engine/errors.ts';
-import { shellWord } from '../table.ts';
 import { pointAtEmulator } from './environment.ts';
+import { emulateCommand } from './guide.ts';
 import { probe } from './health.ts';
 import { fileKey, PROJECT_RECORD, type ProjectRecord, readRecord } from './records.ts';
 
@@ -9,7 +9,7 @@ export async function selectEmulator(file: string, stack: string | undefined): P
   const { endpoint, stacks = {} } = readRecord<ProjectRecord>(PROJECT_RECORD) ?? {};
   const deployed =
     stack === undefined ? stacks[fileKey(file)] : Object.values(stacks).find((each) => each.stack === stack);
-  const command = `millrace emulate ${shellWord(file)}${stack === undefined ? '' : ` --stack ${shellWord(stack)}`}`;
+  const command = emulateCommand(file, stack);
   if (endpoint === undefined || !deployed) {
     throw usageError(`${stack ?? file} has not been deployed to an emulator from this folder. Run \`${command}\`.`);
   }

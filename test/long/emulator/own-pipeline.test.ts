@@ -19,11 +19,11 @@ ssc.textFileStream('orders')
   .map((line) => line.split(','))
   .map(([city, price]) => [\`\${city} \${process.env.CURRENCY}\${process.env.ONLY_IN_THE_SHELL ?? ''}\`, ${amount}])
   .updateStateByKey((prices, sum: number = 0) => prices.reduce((a, b) => a + b, sum), { id: 'sales' })
-  .saveAsJsonFiles('reports/by city');
+  .saveAsJsonFiles('s3://reports/by city');
 export default ssc;
 `;
 
-/** As one that is meant for production: it names its account and region, and has a stack besides. */
+/** As one that is meant for production: it names its account, its region and a bucket, and has a stack besides. */
 const APP = `import { App, Stack } from 'aws-cdk-lib';
 import { StreamingPipeline } from 'millrace/cdk';
 
@@ -72,7 +72,7 @@ test("it deploys, feeds, reads, redeploys and stops a user's own pipeline, whate
     expect(guide).toContain(`"ventes-été" is deployed on MiniStack at ${endpoint}, as the stack Sales in eu-west-1.`);
     const advised = (task: string) => new RegExp(`${task} +(npx .*)`).exec(guide)![1]!;
     const send = (file: string) => shell(advised('Add files to orders').replace('FILE...', file));
-    const read = advised('Read reports/by city');
+    const read = advised('Read s3://reports/by city');
     const salesBecome = (sales: object) =>
       vi.waitFor(
         async () => {
@@ -93,10 +93,16 @@ test("it deploys, feeds, reads, redeploys and stops a user's own pipeline, whate
     await shell(`${read} --to results`);
     expect(readdirSync(join(project, 'results/reports'))).toContainEqual(expect.stringMatching(/^by city-\d+$/));
     expect(await shell(advised('See how it is doing'))).toMatch(/^ventes-été: (running|behind)/);
-    await shell(advised('Stop, and discard it all'));
-    await eventually(async () => expect(await probe(endpoint)).toBe('nothing'));
-    expect(strays).toBe(0);
+
+    // With no record of the start, the emulator is somebody else's: only the stack goes.
+    await shell(`XDG_CACHE_HOME="$PWD/no cache" ${advised('Stop, and discard it all')}`);
+    const there = `AWS_PROFILE= AWS_ACCESS_KEY_ID=111122223333 AWS_REGION=eu-west-1 AWS_ENDPOINT_URL_CLOUDFORMATION=${endpoint}`;
+    await expect(shell(`${there} npx millrace status pipeline.ts --stack Sales`)).rejects.toThrow(
+      /no stack Sales|DELETE_COMPLETE/,
+    );
   } finally {
     await shell(`npx millrace emulate --stop --endpoint ${endpoint}`);
   }
+  await eventually(async () => expect(await probe(endpoint)).toBe('nothing'));
+  expect(strays).toBe(0);
 });
