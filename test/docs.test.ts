@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { expect, it } from 'vitest';
+import { program } from '../cli/program.ts';
 import { CHECKOUT } from './support/command.ts';
 import { codeBlocksOf } from './support/manual.ts';
 import { temporaryFolder } from './support/temporary-folder.ts';
@@ -105,4 +106,17 @@ it('names only npm scripts that exist', () => {
     [...textOf(page).matchAll(/npm run ([\w:-]+)/g)].map(([, name]) => name!),
   );
   expect(named.filter((name) => !(name in scripts))).toEqual([]);
+});
+
+it('shows only commands and flags that exist', () => {
+  const calls = pages.flatMap((page) => [...textOf(page).matchAll(/(?:npx |`)millrace ([a-z][^`#\n]*)/g)]);
+  const unknown = calls.filter(([, call]) => {
+    const words = call!.split(/ +/);
+    const parent = program.commands.find((each) => each.name() === words[0]);
+    const command = parent?.commands.find((each) => each.name() === words[1]) ?? parent;
+    const flags = words.filter((word) => word.startsWith('--'));
+    return !command || flags.some((flag) => !command.options.some(({ long }) => long === flag));
+  });
+  expect(calls.length).toBeGreaterThan(10);
+  expect(unknown.map(([, call]) => call)).toEqual([]);
 });
