@@ -126,7 +126,7 @@ function entryCode(kind: FunctionKind, file: string, shipment: Shipment): string
   return `${factory}
     import { normalize } from 'node:path';
     import { start } from ${own('start')};
-    ${shipment.files.length > 0 ? `process.chdir(normalize(import.meta.dirname + ${toWorkingDirectory}));` : ''}
+    ${shipment.isEmpty ? '' : `process.chdir(normalize(import.meta.dirname + ${toWorkingDirectory}));`}
     export const { started, handler } = start(
       '${kind}',
       () => import(${JSON.stringify(file)}),

@@ -1,10 +1,9 @@
 /** What the check of a bundle needs to know of the packages on this machine. */
-import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { packageOf } from '../engine/loader/packages.ts';
-import { ownModule } from '../engine/loader/this-package.ts';
 
 /** Lambda's runtime has these itself. */
 const IN_RUNTIME = '@aws-sdk/*';
@@ -25,24 +24,26 @@ export function isInRuntime(name: string): boolean {
   return picomatch.isMatch(name, IN_RUNTIME);
 }
 
-/** Lets the installed packages stand in for those of the layers and the runtime. Gives the folders that they lie in. */
-export function linkPackages(entry: string, into: string, isSupplied: (name: string) => boolean): string[] {
-  const stores = [entry, ownModule('infra/index')]
-    .flatMap((file) => createRequire(file).resolve.paths('any') ?? [])
-    // pnpm keeps the packages of packages apart.
-    .flatMap((store) => [store, join(store, '.pnpm', 'node_modules')])
-    .filter((store) => existsSync(store));
-  const folders = stores.map((store) => realpathSync(store));
+/**
+ * Lets the packages that `importers` can see stand in for those of the layers and the runtime. Gives the real folders
+ * that they lie in.
+ */
+export function linkPackages(importers: string[], into: string, isSupplied: (name: string) => boolean): string[] {
+  const folders = [...new Set(importers.map((file) => dirname(file)))];
+  const searched = new Set(folders.flatMap((folder) => createRequire(join(folder, sep)).resolve.paths('any') ?? []));
+  const stores = [...searched].filter((store) => existsSync(store));
+  const real = stores.map((store) => realpathSync(store));
   for (const store of stores) {
-    for (const name of namesIn(store).filter(isSupplied)) {
+    for (const name of namesIn(store).filter((each) => isSupplied(each))) {
       const [link, installed] = [join(into, 'node_modules', name), join(store, name)];
       if (existsSync(link) || !existsSync(installed)) continue;
       mkdirSync(dirname(link), { recursive: true });
       symlinkSync(installed, link, 'junction');
-      folders.push(realpathSync(installed));
+      // A package of the same workspace lies elsewhere.
+      if (lstatSync(installed).isSymbolicLink()) real.push(realpathSync(installed));
     }
   }
-  return folders.filter((folder, i) => i < stores.length || !folder.includes(`${sep}node_modules${sep}`));
+  return real;
 }
 
 function namesIn(store: string): string[] {

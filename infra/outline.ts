@@ -1,5 +1,6 @@
 /** What the construct needs to know of a pipeline file. */
 import { fromReport } from '../engine/errors.ts';
+import { nativeCodeAdvice, packageOf } from '../engine/loader/packages.ts';
 import type { Settings } from '../engine/plan/graph.ts';
 import type { SinkNeeds } from '../engine/contract/sink.ts';
 import type { SourceNeeds } from '../engine/contract/source.ts';
@@ -53,5 +54,8 @@ export function readDeclaration(entry: string, environment: Record<string, strin
   const setHere = variables.filter((name) => defined.includes(name) || name in process.env);
   if (found) return { ...found, variables, setHere };
   const advice = variablesAdvice(variables.filter((name) => !defined.includes(name)));
+  if (/\.node\b/.test(error!.message)) {
+    advice.unshift(`${nativeCodeAdvice(packageOf(error!.message))} It must also load on this machine.`);
+  }
   throw fromReport({ ...error, message: [error!.message, ...advice].join('\n') });
 }

@@ -20,6 +20,7 @@ export class Shipment {
   /** The nearest folder that holds the working directory, the pipeline file and all that is shipped. */
   readonly root: string;
   readonly files: ShippedFile[] = [];
+  readonly isEmpty: boolean;
   #bytes = 0;
 
   constructor(entry: string, names: readonly string[]) {
@@ -28,8 +29,9 @@ export class Shipment {
     while (root !== dirname(root) && ![entry, ...paths].every((path) => isInside(root, path))) root = dirname(root);
     this.root = root;
     for (const path of paths) this.#add(path);
-    // An archive keeps no empty folder, and the function works in this one.
-    if (paths.length > 0) this.files.push({ place: `${this.workingDirectory}/.millrace-keep`, ...EMPTY });
+    this.isEmpty = paths.length === 0;
+    // An archive keeps no empty folder, and code may expect this one.
+    this.files.push({ place: `${this.workingDirectory}/.millrace-keep`, ...EMPTY });
   }
 
   get workingDirectory(): string {

@@ -32,7 +32,7 @@ export function withLocations(code: string, map: string, placeOf: (source: strin
     }),
   );
   const locate = `function __locate(index) {
-  const url = new URL(${JSON.stringify(urls)}[index], import.meta.url).href;
+  const url = new globalThis.URL(${JSON.stringify(urls)}[index], import.meta.url).href;
   const filename = require('node:url').fileURLToPath(url);
   const resolve = (name) => import.meta.resolve(name.startsWith('.') ? new URL(name, url).href : name);
   return { url, filename, dirname: require('node:path').dirname(filename), resolve };

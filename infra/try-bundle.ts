@@ -1,9 +1,10 @@
 /** Loads a real bundle as Lambda will: with nothing of the project but what is shipped. */
-import { closeSync, cpSync, existsSync, mkdirSync, openSync, readFileSync, realpathSync } from 'node:fs';
+import { closeSync, cpSync, existsSync, openSync, readFileSync, realpathSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { ErrorReport } from '../engine/errors.ts';
 import { type SchedulerSettings, SETTINGS_VARIABLE } from '../functions/settings.ts';
+import type { Bundled } from './bundle.ts';
 import { linkPackages } from './installed-packages.ts';
 import type { MissingFile } from './load-advice.ts';
 import { inTemporaryFolder, loadInChild } from './load-process.ts';
@@ -11,14 +12,12 @@ import type { BundleTrial } from './loading/load-bundle.ts';
 import type { LoadReply } from './loading/reply.ts';
 import type { Outline } from './outline.ts';
 import { isInside, wayTo } from './paths.ts';
-import type { Shipment } from './shipment.ts';
 
-export interface TrialRequest {
+export interface TrialRequest extends Bundled {
   /** The real path of the pipeline file. */
   entry: string;
   /** The scheduler's bundle. The other functions hold the same code of the user's, and the same files. */
   bundle: string;
-  shipment: Shipment;
   environment: Record<string, string>;
   isSupplied: (packageName: string) => boolean;
   /** Whether to set the variables by which code tells that it runs on Lambda. */
@@ -44,14 +43,14 @@ const SETTINGS: SchedulerSettings = {
   taskTimeout: 0,
 };
 
-export function tryBundle({ entry, bundle, shipment, environment, isSupplied, asLambda }: TrialRequest): Trial {
+export function tryBundle(request: TrialRequest): Trial {
+  const { entry, bundle, shipment, inputs, environment, isSupplied, asLambda } = request;
   return inTemporaryFolder((sandbox) => {
     const [folder, log] = [join(sandbox, 'task'), join(sandbox, 'output.log')];
     cpSync(bundle, folder, { recursive: true });
     // Even where nothing is shipped, so that a path which is missed can be traced back to the project.
     const cwd = join(folder, shipment.workingDirectory);
-    mkdirSync(cwd, { recursive: true });
-    const packages = linkPackages(entry, sandbox, isSupplied);
+    const packages = linkPackages([entry, ...inputs], sandbox, isSupplied);
     const trial: BundleTrial = { folder, hidden: hiddenFolders(entry, [sandbox, ...packages]) };
     const lambda = {
       AWS_LAMBDA_FUNCTION_NAME: 'synth',

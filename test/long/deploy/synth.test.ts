@@ -162,6 +162,17 @@ describe('a package', () => {
     expect(synth(project, inLayer('lmdb')).warnings).toEqual([]);
   });
 
+  test('whose native code does not load even here is told so', () => {
+    const odd = { 'node_modules/odd/index.js': `require('./odd.node');`, 'node_modules/odd/odd.node': '' };
+    const project = writeFiles({ 'p.ts': pipeline(`import 'odd';`), ...odd });
+    expect(() => synth(project)).toThrow(/external: \['odd'\].* It must also load on this machine/);
+  });
+
+  test('that only another package installs may come from a layer', () => {
+    const outer = { 'node_modules/outer/index.js': `require('odd');`, 'node_modules/outer/node_modules/odd/index.js': '' };
+    expect(synth(writeFiles({ 'p.ts': pipeline(`import 'outer';`), ...outer }), inLayer('odd')).warnings).toEqual([]);
+  });
+
   test('that the bundler cannot see is named', () => {
     const head = `import { createRequire } from 'node:module'; createRequire(import.meta.url)('odd');`;
     const project = writeFiles({ 'p.ts': pipeline(head), 'node_modules/odd/index.js': '' });
