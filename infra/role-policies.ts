@@ -1,6 +1,13 @@
 /** Puts a function's grants into policies that IAM's limits allow. */
 import { Validations } from 'aws-cdk-lib';
-import { ArnPrincipal, type IRole, ManagedPolicy, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import {
+  type AddToPrincipalPolicyResult,
+  ArnPrincipal,
+  type IRole,
+  ManagedPolicy,
+  Policy,
+  PolicyStatement,
+} from 'aws-cdk-lib/aws-iam';
 import { DependencyGroup } from 'constructs';
 import { usageError } from '../engine/errors.ts';
 import { deployedSizer, LOW_GUESS_BYTES } from './deployed-size.ts';
@@ -27,7 +34,7 @@ export class RoleGrants extends ArnPrincipal {
     this.#role = role;
   }
 
-  override addToPrincipalPolicy(statement: PolicyStatement) {
+  override addToPrincipalPolicy(statement: PolicyStatement): AddToPrincipalPolicyResult {
     const key = JSON.stringify([statement.actions, statement.conditions]);
     const resources = new Set([...(this.#statements.get(key)?.resources ?? []), ...statement.resources]);
     this.#statements.set(key, { statement, resources });

@@ -69,7 +69,7 @@ export function positionOf(row: Row, order: Order): Position {
 
 export const sizeOf = (blocks: readonly Block[]) => blocks.reduce((sum, { bytes }) => sum + bytes.length, 0);
 
-/** The bytes to store, what the manifest says of them, and what reading them all back would give. */
+/** @internal The bytes to store, what the manifest says of them, and what reading them all back would give. */
 export function encodeSegment(blocks: Block[], order: Order) {
   const index = Buffer.alloc(blocks.length * INDEX_ENTRY_BYTES);
   const size = sizeOf(blocks);
@@ -119,6 +119,5 @@ export function encodeSegment(blocks: Block[], order: Order) {
     blocks,
     blockBytes: size,
   };
-  const stored: Buffer = bytes.subarray(0, end);
-  return { bytes: stored, facts: facts satisfies Partial<SortedSegment>, open };
+  return { bytes: bytes.subarray(0, end), facts: facts satisfies Partial<SortedSegment>, open };
 }

@@ -169,7 +169,10 @@ describe('a package', () => {
   });
 
   test('that only another package installs may come from a layer', () => {
-    const outer = { 'node_modules/outer/index.js': `require('odd');`, 'node_modules/outer/node_modules/odd/index.js': '' };
+    const outer = {
+      'node_modules/outer/index.js': `require('odd');`,
+      'node_modules/outer/node_modules/odd/index.js': '',
+    };
     expect(synth(writeFiles({ 'p.ts': pipeline(`import 'outer';`), ...outer }), inLayer('odd')).warnings).toEqual([]);
   });
 

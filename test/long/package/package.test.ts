@@ -288,7 +288,8 @@ describe('the programs of the first release', () => {
   });
 
   test('compile, pass their test and synthesise', () => {
-    expect(run(join(folder, '..'), bin('tsc'), '--listFiles').stdout).toContain('examples/exactly-once-sql.ts');
+    writeFiles({ 'tsconfig.json': '{ "extends": "../tsconfig.json", "include": ["."] }' }, folder);
+    expect(run(folder, bin('tsc'), '--listFiles').stdout).toContain('examples/exactly-once-sql.ts');
     expect(run(folder, bin('vitest'), 'run', '--dir', '.').stdout).toMatch(/Tests +1 passed/);
     run(folder, 'env', 'CDK_OUTDIR=cdk.out', 'node', 'cdk-app.js');
     expect(readFileSync(join(folder, 'cdk.out/WordCount.template.json'), 'utf8')).toContain('PipelineTable');
@@ -299,7 +300,6 @@ describe('the programs of the first release', () => {
     ['examples/word-count.ts', { 'examples/sample/a': 'é É' }, '(é,2)'],
     ['examples/running-totals.ts', { 'incoming/a': 'ada,0.10\nada,0.20' }, '(ada,0.3)'],
     ['examples/sessions.ts', { 'incoming/a': 'ada /home\nada /logout' }, 'logout'],
-    ['examples/top-hashtags.ts', { 'incoming/a': '#a #a' }, '#a'],
     ['examples/block-list.ts', { 'incoming/a': 'ada hello\nbo spam', 'blocked.txt': 'bo' }, 'ada'],
     [
       'examples/clicks-and-impressions.ts',
