@@ -9,7 +9,6 @@ import {
   realpathSync,
   rmSync,
   statSync,
-  symlinkSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -280,10 +279,9 @@ describe('the programs of the first release', () => {
   beforeAll(async () => {
     folder = join(await projects.init, 'first-release');
     cpSync(join(CHECKOUT, 'test/fixtures/first-release'), folder, { recursive: true });
-    // For the types of the example that reads Kafka into SQL.
-    for (const name of ['@electric-sql', '@platformatic']) {
-      symlinkSync(join(CHECKOUT, 'node_modules', name), join(folder, '../node_modules', name));
-    }
+    // The example that reads Kafka into SQL needs it. Through a link, a later npm install would prune the original.
+    const pglite = 'node_modules/@electric-sql/pglite';
+    cpSync(join(CHECKOUT, pglite), join(folder, pglite), { recursive: true });
     return () => rmSync(folder, { recursive: true });
   });
 
