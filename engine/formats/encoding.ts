@@ -45,7 +45,7 @@ const singleBytes = {
   units: (bytes: Buffer) => bytes.toString('latin1'),
 } as const;
 
-const UTF_8: Encoding = {
+export const UTF_8: Encoding = {
   ...singleBytes,
   name: 'utf-8',
   decode: (bytes) => (isAscii(bytes) ? bytes.toString('latin1') : isUtf8(bytes) ? bytes.toString() : undefined),

@@ -1,8 +1,9 @@
 /** Bytes to lines. A line ends at LF, CRLF or CR. */
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import type { ReadContext } from '../contract/source.ts';
-import type { Encoding, TextFile } from './encoding.ts';
 import { type Content, unreadable } from './content.ts';
+import { type Encoding, type TextFile, UTF_8 } from './encoding.ts';
+import { Utf8 } from './utf8.ts';
 
 export const MAX_RECORD_BYTES = 64 * 1024 * 1024;
 
@@ -59,11 +60,22 @@ export class BlockCutter {
   }
 
   #take(last: Buffer): Block {
-    const block = { bytes: this.heldBytes === 0 ? last : Buffer.concat([...this.#held, last]), offset: this.offset };
+    const block = { bytes: this.heldBytes === 0 ? last : joined([...this.#held, last]), offset: this.offset };
     this.offset += block.bytes.length;
     [this.#held, this.heldBytes] = [[], 0];
     return block;
   }
+}
+
+/** Chunks of a file are mostly cut from one buffer, and then need no copy. */
+function joined(parts: Buffer[]): Buffer {
+  const { buffer, byteOffset } = parts[0]!;
+  let length = 0;
+  for (const part of parts) {
+    if (part.buffer !== buffer || part.byteOffset !== byteOffset + length) return Buffer.concat(parts);
+    length += part.length;
+  }
+  return Buffer.from(buffer, byteOffset, length);
 }
 
 /** A range of the content as blocks. A line that is too long is an error. */
@@ -94,7 +106,10 @@ export async function* blocksOf(
 }
 
 function afterLastLineEnd(bytes: Buffer, { unit, unitAt }: Encoding): number {
-  if (unit === 1) return Math.max(bytes.lastIndexOf(LF), bytes.lastIndexOf(CR)) + 1;
+  if (unit === 1) {
+    const afterLf = bytes.lastIndexOf(LF) + 1;
+    return afterLf + bytes.subarray(afterLf).lastIndexOf(CR) + 1;
+  }
   let end = bytes.length;
   while (end > 0 && unitAt(bytes, end - unit) !== LF && unitAt(bytes, end - unit) !== CR) end -= unit;
   return end;
@@ -108,6 +123,18 @@ function eachLine(text: string, visit: (line: string) => void): void {
     start = end + 1;
   }
   if (start < text.length) visit(text.slice(start));
+}
+
+function eachRange(text: Utf8, visit: Utf8Visitor): void {
+  const { units } = text;
+  const orEnd = (at: number) => (at < 0 ? units.length : at);
+  for (let start = 0, lf = -1, cr = -1; start < units.length;) {
+    if (lf < start) lf = orEnd(units.indexOf('\n', start));
+    if (cr < start) cr = orEnd(units.indexOf('\r', start));
+    const end = Math.min(lf, cr);
+    visit(text, start, end);
+    start = (cr + 1 === lf ? lf : end) + 1;
+  }
 }
 
 /** A line that has not been decoded. */
@@ -149,13 +176,18 @@ function bytesOf({ bytes, offset }: Block, { unit }: Encoding, { start, next, en
   return bytes.subarray(start - offset, next - offset - ending.length * unit);
 }
 
+type Utf8Visitor = (bytes: Utf8, start: number, end: number) => void;
+
 export interface LineVisitor {
   line: (text: string) => void;
+  /** Called in place of `line`, where the bytes are valid UTF-8. */
+  utf8?: Utf8Visitor | undefined;
   /** `shown` spells bytes beyond ASCII as `\xE9`, so that a dead letter loses none. */
   undecodable: (shown: string, error: Error, units: string) => void;
 }
 
 export function decodeLines(block: Block, encoding: Encoding, visitor: LineVisitor): void {
+  if (visitor.utf8 && encoding === UTF_8 && isUtf8(block.bytes)) return eachRange(new Utf8(block.bytes), visitor.utf8);
   const whole = encoding.decode(block.bytes);
   // Bytes are searched faster than text beyond Latin-1 is.
   if (whole !== undefined)
@@ -181,7 +213,7 @@ export async function readLines(
   start: number,
   end: number | undefined,
   context: Pick<ReadContext<unknown>, 'locate' | 'pause'>,
-  { line, undecodable, begin, endBlock }: RangeVisitor,
+  { line, utf8, undecodable, begin, endBlock }: RangeVisitor,
 ): Promise<void> {
   let block: Block;
   let index = 0;
@@ -194,6 +226,12 @@ export async function readLines(
       line(text);
       index++;
     },
+    utf8:
+      utf8 &&
+      ((bytes, from, to) => {
+        utf8(bytes, from, to);
+        index++;
+      }),
     undecodable(shown, error, units) {
       undecodable(shown, error, units);
       index++;

@@ -3,19 +3,19 @@ import type { ReadContext } from '../contract/source.ts';
 import type { Content } from './content.ts';
 import { detectEncoding, type TextFile } from './encoding.ts';
 import { advanceByLines, type InputFormat } from './input-format.ts';
-import { readLines } from './lines.ts';
+import { type LineVisitor, readLines } from './lines.ts';
 
 /** How far before a byte limit the search for a line end begins. */
 const LOOK_BACK_BYTES = 4096;
 
 export function textLines(encoding?: string): InputFormat<string> {
-  return lineFormat(encoding, (context) => context.emit);
+  return lineFormat(encoding, (context) => ({ line: context.emit }));
 }
 
 /** `check` may refuse a file by its beginning. */
 export function lineFormat<T>(
   given: string | undefined,
-  parser: (context: ReadContext<T>, file: Content) => (line: string) => void,
+  parser: (context: ReadContext<T>, file: Content) => Pick<LineVisitor, 'line' | 'utf8'>,
   check?: (text: TextFile) => Promise<void>,
 ): InputFormat<T> {
   return {
@@ -35,7 +35,7 @@ export function lineFormat<T>(
         },
         read: (start, end, context) =>
           readLines(text, start, end, context, {
-            line: parser(context, file),
+            ...parser(context, file),
             undecodable: (shown, error) => context.reject(shown, error),
           }),
       };

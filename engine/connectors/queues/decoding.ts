@@ -49,7 +49,7 @@ export function decoderMaker({ format, bigIntegers, hasMetadata }: Decoding): (o
     return {
       enter: (...message) => void ([messageId, details] = message),
       emit,
-      emitBody: format === 'json' ? emitterFor(`A message of ${output.sourceId}`, { ...output, emit }) : emit,
+      emitBody: format === 'json' ? emitterFor(`A message of ${output.sourceId}`, { ...output, emit }).text : emit,
     };
   };
 }

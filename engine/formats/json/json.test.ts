@@ -4,8 +4,10 @@ import { describe, expect, test } from 'vitest';
 import { FileRig } from '../../../test/support/file-rig.ts';
 import { contentOf, DEAD_LETTER, distinct, everyReading, fuzzing, readFile } from '../../../test/support/formats.ts';
 import { encodingOf } from '../encoding.ts';
-import { picker, QuickPicker } from './fields.ts';
+import { Utf8 } from '../utf8.ts';
+import { picker } from './fields.ts';
 import { isJson, jsonParser } from './parse.ts';
+import { QuickPicker } from './quick-picker.ts';
 import { JsonScanner } from './scanner.ts';
 import { jsonValues } from './values.ts';
 
@@ -29,7 +31,7 @@ const run = fc.array(fc.tuple(valueText, fc.constantFrom('', ' ', '\n', '\r\n', 
 /** A word needs something after it. */
 const joined = (values: [string, string][]) =>
   values.map(([json, gap]) => json + (gap || (/\w$/.test(json) ? ' ' : ''))).join('');
-const mutation = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', ...Array.from('"\\{}[],:\n0e\t')));
+const mutation = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', ...Array.from('"\\{}[],:\n0e\t.-u é')));
 const mutated = (json: string, [at, removed, added]: [number, number, string]) =>
   (json.slice(0, at % json.length) + added + json.slice((at % json.length) + removed)).toWellFormed();
 
@@ -57,37 +59,78 @@ describe('fuzzing', () => {
     ));
 
   test('fields gives what JSON.parse and a choice give, and accepts nothing more', () => {
-    const fields = ['a', 'b', '__proto__', '"', 'é'];
+    const fields = ['a', 'b', '"', 'é', '\\', '"}); throw 1; ({', '0', '__proto__', 'a'];
     const pick = picker(fields);
-    let picked = 0;
-    const member = fc.tuple(
-      fc.oneof(
-        text.map((key) => JSON.stringify(key)),
-        fc.constantFrom('"a"', '"b"', '"\\u0061"'),
-      ),
-      valueText,
+    const name = fc.oneof(
+      fc.oneof(text, fc.constantFrom(...fields)).map((key) => JSON.stringify(key)),
+      fc.constant('"\\u0061"'),
     );
+    const scalar = fc.oneof(
+      fc.constantFrom(
+        '0',
+        '-0',
+        '0.5',
+        '1e3',
+        '1E+3',
+        '-12.5e-1',
+        '999999999999999',
+        '0.12345678901234567',
+        '1e999',
+        '7',
+        '10',
+      ),
+      fc.integer().map(String),
+      fc.oneof(fc.uuid(), fc.string(), fc.string({ unit: 'binary' })).map((each) => JSON.stringify(each)),
+    );
+    const gap = fc.constantFrom('', '', '', ' ', '\t\r\n');
+    const member = fc.tuple(gap, name, gap, fc.constant(':'), gap, fc.oneof(valueText, scalar), gap);
+    let parsed = 0;
+    // Node 24 takes an escaped name for one with a backslash that it has seen in that place. A new first name prevents it.
+    const parse = (json: string): unknown => JSON.parse(json.replace('{', `{"first ${parsed++}":0,`));
+    /** What lies around the text must make no difference. */
+    const pickAmid = (quick: QuickPicker, json: string, after: string) =>
+      quick.pick(new Utf8(Buffer.from(`{"${json}${after}`)), 2, 2 + Buffer.byteLength(json));
     fc.assert(
       fc.property(
         fc.array(member, { minLength: 1, maxLength: 4 }),
-        // A pattern is slow to compile, so each meets many texts.
         fc.array(mutation, { minLength: 10, maxLength: 10 }),
-        (members, changes) => {
-          const rest = `${members.map(([key, json]) => `${key}: ${json}`).join(', ')}}`;
+        fc.constantFrom('', '}', '"}', '1}', '\n]}'),
+        fc.array(fc.oneof(valueText, scalar), { minLength: 4, maxLength: 4 }),
+        (members, changes, after, others) => {
+          const whole = `{${members.map((parts) => parts.join('')).join(',')}}`;
           const quick = new QuickPicker(fields);
-          for (const shown of [{ b: 1 }, JSON.parse(`{${rest}`)]) quick.learn(shown);
-          for (const json of [`{${rest}`, ...changes.map((change) => `{${mutated(rest, change)}`)]) {
-            const record = quick.pick(json);
-            if (record === undefined) continue;
-            picked++;
-            expect(JSON.stringify(record)).toBe(JSON.stringify(pick(JSON.parse(json))));
+          expect(pickAmid(quick, whole, after)).toBeDefined();
+          const cuts = changes.map(([at]) => whole.slice(0, at % whole.length).toWellFormed());
+          const alike = `{${members.map((parts, i) => parts.with(5, others[i]!).join('')).join(',')}}`;
+          for (const json of [whole, alike, ...changes.map((change) => mutated(whole, change)), ...cuts]) {
+            const record = pickAmid(quick, json, after);
+            if (!record) continue;
+            expect(Object.entries(record)).toStrictEqual(Object.entries(pick(parse(json))));
           }
         },
       ),
       fuzzing(300),
     );
-    expect(picked).toBeGreaterThan(fuzzing(300).numRuns / 2);
   });
+
+  test('with fields, lines end where they do without', () =>
+    fc.assert(
+      fc.asyncProperty(
+        fc.array(
+          fc.tuple(
+            fc.constantFrom('{"a":1}', '{"a":"é"}', '{"a":', '2}', '', ' '),
+            fc.constantFrom('\n', '\r\n', '\r'),
+          ),
+          { maxLength: 6 },
+        ),
+        async (lines) => {
+          const bytes = Buffer.from(`{"a":0}\n{"a":0}\n${lines.flat().join('')}`);
+          const outcomes = async (options: object) => distinct(await everyReading(bytes, { ...JSONL, ...options }));
+          expect(await outcomes({ fields: ['a'] })).toEqual(await outcomes({}));
+        },
+      ),
+      fuzzing(8),
+    ));
 
   test('big integers are exact wherever they stand, and nothing else changes', () => {
     const parse = jsonParser({ bigIntegers: 'bigint' });

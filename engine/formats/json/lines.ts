@@ -7,8 +7,8 @@ import { jsonEmitter, type JsonSettings } from './parse.ts';
 
 export function jsonLines(encoding: string | undefined, settings: JsonSettings): InputFormat {
   const emitterFor = jsonEmitter(settings);
-  const parser = (context: ReadContext<unknown>, { path }: Content) =>
-    emitterFor(path, {
+  const parser = (context: ReadContext<unknown>, { path }: Content) => {
+    const { text, utf8 } = emitterFor(path, {
       ...context,
       reject(line, error) {
         if ((line as string).trim() === '') return;
@@ -16,5 +16,7 @@ export function jsonLines(encoding: string | undefined, settings: JsonSettings):
         context.reject(line, error);
       },
     });
+    return { line: text, utf8 };
+  };
   return lineFormat(encoding, parser, checkIsJsonLines);
 }

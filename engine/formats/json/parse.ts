@@ -3,8 +3,10 @@ import type { ReadContext } from '../../contract/source.ts';
 import { messageOf } from '../../errors.ts';
 import type { BigIntegers, RoundingListener } from '../big-integers.ts';
 import { FileWarnings } from '../warnings.ts';
-import { picker, QuickPicker } from './fields.ts';
+import type { Utf8 } from '../utf8.ts';
+import { picker } from './fields.ts';
 import { bigIntegersIn, mayHoldBigInteger, quoteBigIntegers, replaceOutsideStrings } from './numbers.ts';
+import { QuickPicker } from './quick-picker.ts';
 
 export interface JsonSettings {
   fields?: readonly string[];
@@ -18,16 +20,13 @@ export function jsonParser({
   fields,
   bigIntegers,
 }: JsonSettings): (text: string, rounding: RoundingListener) => unknown {
-  const quick = fields && new QuickPicker(fields);
   const pick = fields && picker(fields);
   const parse = (text: string): unknown => {
     const whole: unknown = JSON.parse(text);
-    quick?.learn(whole);
     return pick ? pick(whole) : whole;
   };
   return (text, rounding) => {
-    let record: unknown = quick?.pick(text);
-    if (record) return record;
+    let record: unknown;
     try {
       record = parse(text);
     } catch (error) {
@@ -48,20 +47,35 @@ export function jsonParser({
   };
 }
 
-/** Makes the function that emits or rejects each text of one input. */
+/** Emits or rejects each text of one input. With `fields`, it is quicker given bytes. */
+export interface JsonEmitter {
+  text: (json: string) => void;
+  utf8?: (bytes: Utf8, start: number, end: number) => void;
+}
+
 export function jsonEmitter(settings: JsonSettings) {
   const parse = jsonParser(settings);
+  const quick = settings.fields && new QuickPicker(settings.fields);
   const warnings = new FileWarnings();
-  return (input: string, context: Pick<ReadContext<unknown>, 'emit' | 'reject' | 'log'>) => {
+  return (input: string, context: Pick<ReadContext<unknown>, 'emit' | 'reject' | 'log'>): JsonEmitter => {
     const rounding = warnings.ofRounding(context.log, input);
-    return (text: string): void => {
+    const text = (json: string): void => {
       let record: unknown;
       try {
-        record = parse(text, rounding);
+        record = parse(json, rounding);
       } catch (error) {
-        return context.reject(text, error);
+        return context.reject(json, error);
       }
       context.emit(record);
+    };
+    if (!quick) return { text };
+    return {
+      text,
+      utf8(bytes, start, end) {
+        const record = quick.pick(bytes, start, end);
+        if (record) context.emit(record);
+        else text(bytes.decode(start, end));
+      },
     };
   };
 }

@@ -4,11 +4,12 @@
  * it ends, it is the rest of the file.
  */
 import type { ReadContext } from '../../contract/source.ts';
-import { detectEncoding, type TextFile } from '../encoding.ts';
+import { detectEncoding, type TextFile, UTF_8 } from '../encoding.ts';
 import { type Advance, type InputFormat, type Limits, oversteps } from '../input-format.ts';
 import { escapeBytes, invalidBytes } from '../lines.ts';
+import { Utf8 } from '../utf8.ts';
 import { checkIsJson } from '../wrong-format.ts';
-import { type JsonSettings, jsonEmitter } from './parse.ts';
+import { type JsonEmitter, jsonEmitter, type JsonSettings } from './parse.ts';
 import { COMMA, FAULTS, JsonScanner, type Span } from './scanner.ts';
 
 export function jsonValues(given: string | undefined, settings: JsonSettings): InputFormat {
@@ -89,7 +90,7 @@ async function read(
   start: number,
   end: number | undefined,
   context: ReadContext<unknown>,
-  emit: (text: string) => void,
+  emitter: JsonEmitter,
 ): Promise<void> {
   const { file, encoding } = json;
   const scan = new RangeScan();
@@ -101,7 +102,8 @@ async function read(
       const text = encoding.decode(bytes);
       if (text === undefined) context.reject(escapeBytes(bytes), invalidBytes(encoding));
       else if (span.fault) context.reject(text.trimEnd(), new SyntaxError(FAULTS[span.fault]));
-      else emit(text);
+      else if (emitter.utf8 && encoding === UTF_8) emitter.utf8(new Utf8(bytes), 0, bytes.length);
+      else emitter.text(text);
     }
   };
   for await (const spans of scan.spans(json, start, end)) {
