@@ -7,9 +7,9 @@ import type { StoreLimits } from '../state/limits.ts';
 import type { StoreSetting } from '../state/segment-files.ts';
 import { BlobWriter, describeBlob, readBlob } from '../storage/blobs.ts';
 import { readFrames } from '../storage/frames.ts';
-import type { KeyId } from '../storage/keys.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { WarmCache } from '../storage/warm-cache.ts';
+import type { KeyTable } from './key-table.ts';
 import { RecordErrors } from './record-errors.ts';
 
 /** What lasts as long as a compute process. */
@@ -32,7 +32,7 @@ export interface Setting {
 }
 
 /** A static data set's values by key. */
-export type LookupTable = Map<KeyId, unknown[]>;
+export type LookupTable = KeyTable<unknown[]>;
 
 /** How much may wait in memory to be written, or to be read by a later stage of the same task. */
 const BUFFERED_BYTES = 48 * 1024 * 1024;

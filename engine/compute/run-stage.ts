@@ -6,6 +6,7 @@ import { keyId } from '../storage/keys.ts';
 import { copyPlainParts } from '../storage/values.ts';
 import { fuse, fuseSide } from './fuse.ts';
 import { Job, type LookupTable, type Setting } from './job.ts';
+import { KeyTable } from './key-table.ts';
 import { readRecords, runBroadcast, runShuffled } from './shuffle-read.ts';
 import { readSource, readStatic } from './source-read.ts';
 import { runStateful } from './stateful.ts';
@@ -82,8 +83,12 @@ async function lookupTable(setting: Setting, dataset: Dataset, label: string): P
   const warm = warmTables.get(dataset);
   if (warm?.version === version) return warm.table;
 
-  const table: LookupTable = new Map();
-  const push = (pair: unknown) => void table.set(keyId((pair as unknown[])[0]), (pair as unknown[][])[1]!);
+  const table: LookupTable = new KeyTable();
+  const push = (pair: unknown) => {
+    const [key, values] = pair as [unknown, unknown[]];
+    const id = keyId(key);
+    if (!table.has(id)) table.add(id, key, values);
+  };
   const grouped = shuffled('keys', { by: 'group', label, parent: dataset, partitions: 1 });
   await visit(setting, grouped, () => ({ push, end() {} }));
   warmTables.set(dataset, { version, table });

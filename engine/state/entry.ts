@@ -31,6 +31,6 @@ export class Entry {
 }
 
 /** A key `[outer, …]` of a nested store. The top bits, which choose the partition, are those of `outer`'s hash. */
-export function nestedHash(id: KeyId, key: unknown): number {
-  return ((hashOf(keyId((key as unknown[])[0])) & ~0x1ffff) | (hashOf(id) & 0x1ffff)) >>> 0;
+export function nestedHash(hash: number, key: unknown): number {
+  return ((hashOf(keyId((key as unknown[])[0])) & ~0x1ffff) | (hash & 0x1ffff)) >>> 0;
 }

@@ -5,7 +5,7 @@
  * held. A log that has outgrown its limits, as one of format 1 may have, becomes a tree as it is read.
  */
 import { KeyIndex } from '../storage/key-index.ts';
-import { keyId } from '../storage/keys.ts';
+import { hashOf, keyId } from '../storage/keys.ts';
 import type { LogSegment, StoredKeys } from '../storage/records.ts';
 import { Entry, nestedHash } from './entry.ts';
 import { readLog, type Write, writeLog } from './log.ts';
@@ -85,7 +85,7 @@ export class KeyedStore {
     const id = keyId(key);
     const slot = this.#index.find(id);
     if (slot >= 0) return this.#held[slot]!;
-    const entry = this.#isNested ? this.#newEntry(key, id) : new Entry(id, key, this.#index.hashOfMissed(id));
+    const entry = this.#newEntry(key, id, this.#index.hashOfMissed(id));
     this.#hold(entry);
     this.#unloaded.push(entry);
     return entry;
@@ -211,8 +211,8 @@ export class KeyedStore {
     if (!hashes) this.#log = segments;
   }
 
-  #newEntry(key: unknown, id = keyId(key)): Entry {
-    return new Entry(id, key, this.#isNested ? nestedHash(id, key) : undefined);
+  #newEntry(key: unknown, id = keyId(key), hash = hashOf(id)): Entry {
+    return new Entry(id, key, this.#isNested ? nestedHash(hash, key) : hash);
   }
 
   #hold(entry: Entry): void {

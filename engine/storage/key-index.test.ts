@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { KeyBytes } from './key-bytes.ts';
 import { KeyIndex } from './key-index.ts';
 import { hashOfText } from './keys.ts';
 
@@ -27,19 +28,29 @@ it('numbers keys as a Map would, also those that pack alike', () => {
   fc.assert(property, { seed: 5, numRuns: 60 });
 });
 
-it('tells apart many long keys that have one hash', () => {
-  // FNV's state is all that a prefix leaves behind, so each colliding pair of suffixes doubles the keys.
-  let keys = ['a long prefix '];
-  while (keys.length < 64) {
-    const seen = new Map();
-    for (let n = 0, length = keys.length; keys.length === length; n++) {
-      const suffix = (Math.imul(n, 0x9e3779b1) >>> 0).toString(36).padStart(7, '0');
-      const hash = hashOfText(keys[0] + suffix);
-      if (seen.has(hash)) keys = keys.flatMap((key) => [key + suffix, key + seen.get(hash)]);
-      seen.set(hash, suffix);
+it('numbers long keys as a Map would, and knows the hash of each that it misses', () => {
+  const units = fc.constantFrom('\0', 'a', 'é', '語', '😀', '\ud83d', '\ude00', '\ufffd');
+  const long = fc.tuple(
+    fc.constantFrom('', 'a long prefix', 'x'.repeat(1500)),
+    fc.string({ unit: units, maxLength: 5 }),
+  );
+  const property = fc.property(fc.array(long, { size: 'large' }), (parts) => {
+    const ids = [...parts, ...parts].map((each) => each.join(''));
+    expect(slotsOf(ids)).toEqual(slotsByMap(ids));
+    const index = new KeyIndex();
+    for (const id of ids) {
+      if (index.find(id) >= 0) continue;
+      expect(index.hashOfMissed(id)).toBe(hashOfText(id));
+      index.add(id);
     }
-  }
-  expect(new Set(keys.map(hashOfText)).size).toBe(1);
+  });
+  fc.assert(property, { seed: 5, numRuns: 30 });
+});
+
+it('tells apart many long keys that have one hash', () => {
+  const quickHash = vi.spyOn(KeyBytes.prototype, 'quickHash').mockReturnValue(7);
+  onTestFinished(() => quickHash.mockRestore());
+  const keys = Array.from({ length: 100 }, (_, i) => `a long prefix ${i}`);
   const ids = [...keys, ...Array.from({ length: 500 }, (_, i) => `key ${i}`), ...keys];
   expect(slotsOf(ids)).toEqual(slotsByMap(ids));
 });

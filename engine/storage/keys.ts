@@ -52,10 +52,15 @@ export function hashOf(id: KeyId): number {
 
 /** 32-bit FNV-1a over UTF-16 code units. */
 export function hashOfText(text: string): number {
-  const { length } = text;
+  if (copyIfAscii(text)) return hashOfAscii(ascii, 0, text.length);
   let hash = FNV_BASIS;
-  if (copyIfAscii(text)) for (let i = 0; i < length; i++) hash = Math.imul(hash ^ ascii[i]!, FNV_PRIME);
-  else for (let i = 0; i < length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME);
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME);
+  return spread(hash);
+}
+
+export function hashOfAscii(bytes: Uint8Array, from: number, length: number): number {
+  let hash = FNV_BASIS;
+  for (let i = from; i < from + length; i++) hash = Math.imul(hash ^ bytes[i]!, FNV_PRIME);
   return spread(hash);
 }
 
