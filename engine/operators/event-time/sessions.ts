@@ -20,7 +20,7 @@ export function sessions(gap: number, combiner: Combiner, aggregate: string): Ti
 
 function keeper(gap: number, combiner: Combiner, moment: Moment): Keeper<Span[], WindowInput> {
   const { job, label, now, emit, late, pass } = moment;
-  const merge = mergerOf(moment, combiner);
+  const merger = mergerOf(moment, combiner);
 
   /** A record from before the watermark still counts if it lies in a session that is open. */
   const admit = (key: unknown, [time, value]: Timed, open: readonly Span[]): Span[] => {
@@ -44,7 +44,7 @@ function keeper(gap: number, combiner: Combiner, moment: Moment): Keeper<Span[],
           merged.push(span);
         } else {
           session[1] = Math.max(session[1], span[1]);
-          session[2] = merge(key, session[2], span[2]);
+          session[2] = merger.apply(key, session[2], span[2]);
         }
       }
       for (const [i, [start, last, value]] of merged.entries()) {

@@ -51,5 +51,5 @@ export function earliestOf([items, refs]: TimedList<Item>): number {
 
 /** The index of the first of the ordered items that is not before the time. */
 export function indexAt(items: readonly Item[], time: number): number {
-  return firstWhere(items, ([at]) => at >= time);
+  return firstWhere(items, (item) => item[0] >= time);
 }

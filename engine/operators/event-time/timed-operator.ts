@@ -33,7 +33,7 @@ export type EntryKey = [key: unknown, ...within: unknown[]];
 /** `inputs` has a list for each parent, in input order. */
 export interface Keeper<Kept, Input> {
   /** By default a key has one entry. */
-  divide?(key: unknown, inputs: Input[][]): Iterable<[EntryKey, Input[][]]>;
+  divide?(key: unknown, inputs: Input[][], visit: (key: EntryKey, inputs: Input[][]) => void): void;
   /** The pages that `advance` will take. */
   pagesOf?(kept: Kept, inputs: Input[][]): number[];
   /** What to keep, and the time before which it needs no attention. Only with `inputs` may that be earlier than `now`. */

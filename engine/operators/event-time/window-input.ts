@@ -84,10 +84,6 @@ function overSpans({ create = copyRecord, add, merge }: Combiner, label: string)
 }
 
 /** Merges two of a key's combined values, and may change the first. What is stored cannot be set aside. */
-export function mergerOf(
-  { job, label }: Moment,
-  { merge }: Combiner,
-): (key: unknown, into: unknown, more: unknown) => unknown {
-  const merger = new Merger(label, merge, (record, error) => job.errors.haltInDoubt(label, { record, error }));
-  return (key, into, more) => merger.apply(key, into, more);
+export function mergerOf({ job, label }: Moment, { merge }: Combiner): Merger {
+  return new Merger(label, merge, (record, error) => job.errors.haltInDoubt(label, { record, error }));
 }
