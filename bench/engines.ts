@@ -29,12 +29,14 @@ async function measure(
   workload: string,
   start: (dir: string) => ChildProcess,
   read: (stdout: string, dir: string) => Record<string, unknown>,
+  limitMs?: number,
 ): Promise<Run> {
   mkdirSync(BENCH_DIR, { recursive: true });
   const dir = mkdtempSync(join(BENCH_DIR, 'run-'));
   try {
     const child = start(dir);
     const startedAt = Date.now();
+    if (limitMs) setTimeout(() => child.kill('SIGKILL'), limitMs).unref();
     const [stdout, stderr, [code]] = await Promise.all([
       text(child.stdout!),
       child.stderr && text(child.stderr),
@@ -106,12 +108,13 @@ export function millrace(workload: string, input: Input, options: CommandOptions
 
 const parse = (stdout: string) => JSON.parse(stdout);
 
-export function flink(workload: string, { dir, records }: Input, heapMb: number): Promise<Run> {
-  return measure(workload, (workDir) => spawnFlink({ workload, inputDir: dir, workDir, records, heapMb }), parse);
+export function flink(workload: string, { dir, records }: Input, heapMb: number, limitMs?: number): Promise<Run> {
+  const start = (workDir: string) => spawnFlink({ workload, inputDir: dir, workDir, records, heapMb });
+  return measure(workload, start, parse, limitMs);
 }
 
-export function spark(workload: string, { dir }: Input, heapMb: number): Promise<Run> {
-  return measure(workload, (workDir) => spawnSpark({ workload, inputDir: dir, workDir, heapMb }), parse);
+export function spark(workload: string, { dir }: Input, heapMb: number, limitMs?: number): Promise<Run> {
+  return measure(workload, (workDir) => spawnSpark({ workload, inputDir: dir, workDir, heapMb }), parse, limitMs);
 }
 
 export function plainWordCount({ dir }: Input): Promise<Run> {

@@ -11,7 +11,7 @@ interface Workload {
   name: string;
   title: string;
   input: () => Input;
-  /** In MB. The section `heaps` looks for smaller ones. A peer with none does not run it. */
+  /** In MB, as the section `heaps` found them. A peer with none does not run it. */
   heaps: Partial<Record<Peer, number>>;
 }
 
@@ -23,19 +23,19 @@ const SUITES: Record<'peers' | 'nexmark', { mean: number; least: number; workloa
     mean: 1.3,
     least: 1,
     workloads: [
-      { name: 'grep', title: 'Grep', input: () => text(12, 2_000_000), heaps: { Flink: 1024, DStreams: 1024 } },
+      { name: 'grep', title: 'Grep', input: () => text(12, 2_000_000), heaps: { Flink: 128, DStreams: 768 } },
       {
         name: 'words',
         title: 'Running word count',
         input: () => text(12, 250_000),
-        heaps: { Flink: 1024, DStreams: 1024 },
+        heaps: { Flink: 1024, DStreams: 512 },
       },
-      { name: 'ads', title: 'Ad events', input: () => adEvents(12, 500_000), heaps: { Flink: 1024, DStreams: 1024 } },
+      { name: 'ads', title: 'Ad events', input: () => adEvents(12, 500_000), heaps: { Flink: 256, DStreams: 512 } },
       {
         name: 'sums',
         title: 'Totals of 1M keys',
         input: () => keyedAlike(1e6, 16, 250_000),
-        heaps: { Flink: 1024, DStreams: 1536 },
+        heaps: { Flink: 512, DStreams: 2048 },
       },
     ],
   },
@@ -43,11 +43,11 @@ const SUITES: Record<'peers' | 'nexmark', { mean: number; least: number; workloa
     mean: 1,
     least: 0.7,
     workloads: [
-      { name: 'q1', title: 'q1, currency', input: auctions, heaps: { Flink: 1024 } },
-      { name: 'q5', title: 'q5, hot items', input: auctions, heaps: { Flink: 1024 } },
+      { name: 'q1', title: 'q1, currency', input: auctions, heaps: { Flink: 128 } },
+      { name: 'q5', title: 'q5, hot items', input: auctions, heaps: { Flink: 256 } },
       { name: 'q7', title: 'q7, highest bid', input: auctions, heaps: { Flink: 1024 } },
-      { name: 'q8', title: 'q8, new sellers', input: auctions, heaps: { Flink: 1024 } },
-      { name: 'q11', title: 'q11, sessions', input: auctions, heaps: { Flink: 1024 } },
+      { name: 'q8', title: 'q8, new sellers', input: auctions, heaps: { Flink: 512 } },
+      { name: 'q11', title: 'q11, sessions', input: auctions, heaps: { Flink: 2048 } },
     ],
   },
 };
@@ -104,8 +104,9 @@ export async function heaps(_options: Options, only?: string): Promise<void> {
       const ample = await PEERS[peer](name, input(), AMPLE_HEAP_MB);
       const tried = [];
       for (const size of HEAPS_MB[peer]) {
-        const run = await PEERS[peer](name, input(), size).catch(() => undefined);
-        tried.push(`${size} MB: ${run ? figure(ample.warmMs / run.warmMs, '×', 2) : 'fails'}`);
+        // A JVM that is short of heap can collect garbage for many minutes before it gives up.
+        const run = await PEERS[peer](name, input(), size, ample.wholeMs * 1.3).catch(() => undefined);
+        tried.push(`${size} MB: ${run ? figure(ample.warmMs / run.warmMs, '×', 2) : 'fails or crawls'}`);
         if (run && ample.warmMs / run.warmMs >= KEPT_SPEED) break;
       }
       rows.push([title, peer, tried.join(', ')]);

@@ -1,4 +1,4 @@
-/** How time, memory and writes grow with the state, the window and the input. */
+/** How time, memory and writes grow with the state and the input. */
 import { equal } from 'node:assert';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -74,15 +74,6 @@ export async function scaling(options: Options): Promise<void> {
     figure(many / 1000, 'KB'),
     atMost(many / few, 2),
   ]);
-
-  const slides = keyed(2000, 700, 4000);
-  for (const inverse of ['', 'yes']) {
-    const runs = await pair((size) =>
-      millrace('window', slides, { env: { BENCH_WINDOW: size === 'small' ? '30' : '300', BENCH_INVERSE: inverse } }),
-    );
-    const title = `A window of 30 batches, and 300, ${inverse ? 'with' : 'without'} an inverse: time a slide`;
-    rows.push(compare(title, runs, (run) => mean(run.batchMs.slice(300)), 'ms', 2));
-  }
 
   const files = { small: text(1, 1_000_000), large: text(1, 10_000_000) };
   const counted = await pair((size) => millrace('wordcount', files[size]));

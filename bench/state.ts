@@ -7,6 +7,7 @@ import { Harness } from '../engine/testing/harness.ts';
 import { millrace, type Run } from './engines.ts';
 import { BENCH_DIR, keyed } from './inputs.ts';
 import type { Step } from './pipelines/keys.ts';
+import type { WindowWork } from './pipelines/window.ts';
 import { atMost, figure, inTurn, mean, median, megabytes, type Options, table } from './report.ts';
 import { countWrites } from './writes.ts';
 
@@ -19,13 +20,15 @@ interface Report {
   bytesWritten: number;
 }
 
+const NO_FILES = { dir: 'unused', records: 0, batches: 0 };
+
 const building = (keys: number, count: number): Step[] =>
   Array.from({ length: keys / count }, (_, i) => ({ count, from: i * count }));
 
 /** Its result is how many keys were met again or timed out. */
 async function count(steps: Step[], { timeout = undefined as number | undefined, dataDir = '.millrace' } = {}) {
   const env = { BENCH_KEYS: JSON.stringify({ steps, timeout }) };
-  const run = await millrace('keys', { dir: 'unused', records: 0, batches: 0 }, { env, dataDir });
+  const run = await millrace('keys', NO_FILES, { env, dataDir });
   const reports = run.result as Report[];
   const latest = [...new Map(reports.map((report) => [report.thread, report])).values()];
   const total = (field: keyof Report) => latest.reduce((sum, report) => sum + report[field], 0);
@@ -141,9 +144,18 @@ async function windows(): Promise<string[][]> {
   const rows = [];
   for (const inverse of [false, true]) {
     const time = async (slides: number) => {
-      const env = { BENCH_WINDOW: String(slides), BENCH_INVERSE: inverse ? 'yes' : '' };
-      const input = keyed(100, slides + MEASURED_SLIDES, 200, { asUuids: true });
-      return mean((await millrace('window', input, { env })).batchMs.slice(slides));
+      const work: WindowWork = {
+        slides,
+        batches: slides + MEASURED_SLIDES,
+        keys: 100,
+        records: 200,
+        hasInverse: inverse,
+      };
+      const run = await millrace('window', NO_FILES, { env: { BENCH_WINDOW: JSON.stringify(work) } });
+      let total = 0;
+      for (let i = MEASURED_SLIDES * work.records; i < work.batches * work.records; i++) total += i % 100;
+      equal(run.result, total);
+      return mean(run.batchMs.slice(slides));
     };
     const [short, long] = [await time(30), await time(8640)];
     rows.push([
