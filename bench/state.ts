@@ -100,7 +100,7 @@ async function warm(options: Options): Promise<string[][]> {
   const rows = [];
   for (const [batches, lines] of [
     [20, 250_000],
-    [300, 1000],
+    [600, 1000],
   ] as const) {
     const input = keyed(1_000_000, batches, lines, { everyKeyFirst: true, asUuids: true });
     const { now, before } = await inTurn(options, {

@@ -32,7 +32,15 @@ export class BlockCache {
     return this.#entries.get(nameOf(segment))?.open;
   }
 
-  /** Call it whenever the segment has been used. A reader may go on with what has been dropped from here. */
+  /** As `get`, and it becomes the last to be dropped. */
+  use(segment: BlobRef): OpenSegment | undefined {
+    const name = nameOf(segment);
+    const cached = this.#entries.get(name);
+    if (cached && this.#entries.delete(name)) this.#entries.set(name, cached);
+    return cached?.open;
+  }
+
+  /** Call it whenever the segment has grown. A reader may go on with what has been dropped from here. */
   put(segment: BlobRef, open: OpenSegment): void {
     this.delete(segment);
     const cached = { open, bytes: 0 };

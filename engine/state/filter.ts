@@ -27,8 +27,11 @@ function add(cells: DataView, hash: number): void {
 /** It is wrong for about one in 2,500 of the hashes that are absent. */
 export function mayHold(cells: DataView, hash: number): boolean {
   const cell = cellOf(cells, hash);
-  for (let at = cell, bits = mix(hash, 0x85ebca6b); at < cell + CELL_BYTES; at += 4, bits = next(bits)) {
-    if ((cells.getInt32(at, true) & (1 << (bits >>> 27))) === 0) return false;
+  // Four words before each branch, which the processor then nearly always foresees.
+  for (let at = cell, bits = mix(hash, 0x85ebca6b); at < cell + CELL_BYTES;) {
+    let found = 1;
+    for (let i = 0; i < 4; i++, at += 4, bits = next(bits)) found &= cells.getInt32(at, true) >>> (bits >>> 27);
+    if (found === 0) return false;
   }
   return true;
 }

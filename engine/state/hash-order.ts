@@ -20,7 +20,7 @@ export function inHashOrder(entries: readonly Entry[]): HashOrder {
   let [hashes, indexes] = [new Uint32Array(length), new Uint32Array(length)];
   let [nextHashes, nextIndexes] = [new Uint32Array(length), new Uint32Array(length)];
   for (let i = 0; i < length; i++) hashes[(indexes[i] = i)] = entries[i]!.hash;
-  for (let shift = 0; shift < 32; shift += RADIX_BITS) {
+  for (let shift = 0; shift < 32 && length > 1; shift += RADIX_BITS) {
     sortByDigit(shift, hashes, indexes, nextHashes, nextIndexes);
     [hashes, nextHashes, indexes, nextIndexes] = [nextHashes, hashes, nextIndexes, indexes];
   }

@@ -58,15 +58,14 @@ class Cursor {
     return (this.isReady = false);
   }
 
-  /** Moves on to a later block, and says whether there is a row left. */
-  async refill(): Promise<boolean> {
+  /** Moves on to a later block, if there is a row left. */
+  async refill(): Promise<void> {
     while (this.#isByTime || this.row.hash < this.#hashes[1]) {
       const next = await this.#blocks.next();
       if (next.done) break;
       this.row.open(next.value);
-      if (this.step()) return true;
+      if (this.step()) break;
     }
-    return false;
   }
 }
 
@@ -86,8 +85,9 @@ export class Merge {
    * before that row. A row is valid only during its call.
    */
   async advance(take: (row: Row) => boolean): Promise<boolean> {
-    const areLeft = await Promise.all(this.#cursors.map(async (cursor) => cursor.isReady || cursor.refill()));
-    const cursors = (this.#cursors = this.#cursors.filter((_, i) => areLeft[i]));
+    const spent = this.#cursors.filter((cursor) => !cursor.isReady);
+    await (spent.length === 1 ? spent[0]!.refill() : Promise.all(spent.map((cursor) => cursor.refill())));
+    const cursors = (this.#cursors = this.#cursors.filter((cursor) => cursor.isReady));
     return cursors.length > 0 && this.#takeReady(cursors, take);
   }
 

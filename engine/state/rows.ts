@@ -18,15 +18,34 @@ const FIRST_DRAFT_BYTES = 1024;
 const MAX_HEAD_BYTES = 5;
 /** Up to here a loop is quicker than a call into Node. */
 const SHORT_BYTES = 96;
+const ROWS_BETWEEN_MARKS = 12;
 
 export class Block {
   readonly bytes: Buffer;
   readonly view: DataView;
+  /** The hash and the start of every few rows, once it has been searched. */
+  #marks: number[] | undefined;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
+
+  /** Of a block in order of hash: the start of a row shortly before any that has this hash. */
+  startNear(hash: number): number {
+    const marks = (this.#marks ??= marksOf(this));
+    let at = 0;
+    while (at + 2 < marks.length && marks[at + 2]! < hash) at += 2;
+    return marks[at + 1]!;
+  }
+}
+
+function marksOf({ bytes, view }: Block): number[] {
+  const marks = [];
+  for (let at = 0, row = 0; at < bytes.length; at = endOfRow(bytes, at), row++) {
+    if (row % ROWS_BETWEEN_MARKS === 0) marks.push(view.getUint32(at, true), at);
+  }
+  return marks.slice();
 }
 
 const NO_BLOCK = new Block(Buffer.alloc(0));
@@ -74,8 +93,8 @@ export class Row {
   /** As `next`, but it passes the rows of a lower hash, and reads of them only what it must. */
   nextFrom(hash: number): boolean {
     const { bytes, view } = this.block;
-    let at = this.end;
-    while (at < bytes.length && view.getUint32(at, true) < hash) at = endOfField(bytes, endOfField(bytes, at + KEY_AT));
+    let at = this.end || this.block.startNear(hash);
+    while (at < bytes.length && view.getUint32(at, true) < hash) at = endOfRow(bytes, at);
     this.end = at;
     return this.next();
   }
@@ -131,6 +150,8 @@ export class Row {
     return tag === TAGGED_JSON ? fromJsonForm(form) : form;
   }
 }
+
+const endOfRow = (bytes: Buffer, at: number) => endOfField(bytes, endOfField(bytes, at + KEY_AT));
 
 function endOfField(bytes: Buffer, at: number): number {
   let head = 0;

@@ -5,7 +5,7 @@ import type { SortedSegment } from '../storage/records.ts';
 import type { BlockCache } from './block-cache.ts';
 import type { StoreLimits } from './limits.ts';
 import { Block } from './rows.ts';
-import { encodeSegment, type OpenSegment, type Order, SegmentIndex, viewOf } from './segment.ts';
+import { encodeSegment, type IndexedSegment, type OpenSegment, type Order, SegmentIndex, viewOf } from './segment.ts';
 
 /** What a store works with. Without `blobs`, it can only be read. */
 export interface StoreSetting {
@@ -39,8 +39,14 @@ export class SegmentFiles {
     if (!this.#keepsAll) this.#setting.cache.isOutgrown = true;
   }
 
+  /** What `open` would give, if that needs no request. */
+  atHand(segment: SortedSegment, { filter = false } = {}): IndexedSegment | undefined {
+    const open = this.#unstored.get(segment) ?? this.#setting.cache.use(segment);
+    return open?.index && (open.filter || !filter) ? (open as IndexedSegment) : undefined;
+  }
+
   /** Has the index, and the filter if that is asked for. */
-  async open(segment: SortedSegment, { filter = false } = {}): Promise<OpenSegment & { index: SegmentIndex }> {
+  async open(segment: SortedSegment, { filter = false } = {}): Promise<IndexedSegment> {
     const open = this.#unstored.get(segment) ?? this.#setting.cache.get(segment) ?? { blocks: [], blockBytes: 0 };
     if (!open.index || (filter && !open.filter)) {
       const isWhole = segment.size <= BLOCKS_READ_WHOLE * this.limits.blockBytes;
@@ -52,7 +58,7 @@ export class SegmentFiles {
       if (isWhole) this.keep(segment, open, 0, this.#split(segment, index, 0, index.count, bytes));
     }
     this.#touch(segment, open);
-    return open as OpenSegment & { index: SegmentIndex };
+    return open as IndexedSegment;
   }
 
   /** Blocks `from` up to `to`, in one request if any is not at hand. */

@@ -18,6 +18,8 @@ export interface OpenSegment {
   blockBytes: number;
 }
 
+export type IndexedSegment = OpenSegment & { index: SegmentIndex };
+
 const INDEX_ENTRY_BYTES = 24;
 const LEAST_ROW_BYTES = 14;
 /** Compression takes several times as long as all else that a compaction does, so it must save more than this. */
