@@ -1,6 +1,9 @@
 // How a file comes to appear whole, and to survive a power cut.
+import { closeSync, fsync, openSync, writeFileSync } from 'node:fs';
 import { type FileHandle, link, lstat, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { allEnded } from '../concurrently.ts';
 import { ObjectExistsError, type ObjectWriter, type WriteOptions } from '../storage/ports.ts';
 import { randomId } from '../system.ts';
 import { codeOf, diskFailure } from './disk-errors.ts';
@@ -8,6 +11,8 @@ import { codeOf, diskFailure } from './disk-errors.ts';
 const TEMPORARY_NAME = /^\.millrace-(\d+)-[0-9a-z]+\.tmp$/;
 /** Even if some process has its writer's id, a temporary that was left alone this long is abandoned. */
 const MAX_IDLE_MS = 24 * 60 * 60 * 1000;
+
+const flush = promisify(fsync);
 
 export function temporaryIn(folder: string): string {
   return join(folder, `.millrace-${process.pid}-${randomId()}.tmp`);
@@ -42,8 +47,8 @@ export async function discard(path: string): Promise<void> {
 }
 
 export async function syncFile(path: string): Promise<void> {
-  const handle = await open(path, process.platform === 'win32' ? 'r+' : 'r');
-  await handle.sync().finally(() => handle.close());
+  const fd = openSync(path, process.platform === 'win32' ? 'r+' : 'r');
+  await flush(fd).finally(() => closeSync(fd));
 }
 
 export async function syncFolder(folder: string): Promise<void> {
@@ -82,6 +87,23 @@ async function renameIfAbsent(from: string, to: string): Promise<boolean> {
   }
   await discard(from);
   return true;
+}
+
+/** For a file that nobody looks for yet. With no rename between them, its two flushes can share a trip to the disk. */
+export async function writeInPlace(file: string, bytes: Uint8Array, { scratch }: WriteOptions): Promise<void> {
+  const folder = dirname(file);
+  try {
+    const fd = await inFolder(folder, async () => openSync(file, 'w'));
+    try {
+      writeFileSync(fd, bytes);
+      if (!scratch) await allEnded(flush(fd), syncFolder(folder));
+    } finally {
+      closeSync(fd);
+    }
+  } catch (error) {
+    await discard(file);
+    throw diskFailure(`write ${file}`, error);
+  }
 }
 
 interface FileWriteOptions extends WriteOptions {

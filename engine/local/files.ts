@@ -14,7 +14,7 @@ import type {
 } from '../storage/ports.ts';
 import { codeOf, diskFailure, unlessAbsent } from './disk-errors.ts';
 import { discard, FileWriter, fill, inFolder, isTemporary, sweep, temporaryIn } from './durable-files.ts';
-import { syncFile, syncFolder } from './durable-files.ts';
+import { syncFile, syncFolder, writeInPlace } from './durable-files.ts';
 import { FolderNames } from './folder-names.ts';
 import { inodeOf, readFileRange, versionOf } from './read-file.ts';
 
@@ -39,7 +39,8 @@ export class FileObjects implements ObjectStore {
   }
 
   async put(path: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
-    await fill(this.create(path, options), [bytes]);
+    if (options?.isUnannounced) await writeInPlace(this.#resolve(path), bytes, options);
+    else await fill(this.create(path, options), [bytes]);
   }
 
   create(path: string, options?: WriteOptions): ObjectWriter {

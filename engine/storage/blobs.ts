@@ -103,7 +103,7 @@ export class BlobWriter {
       offset += ref.length;
     }
     if (home === 'table') await this.#storage.table.put(blobKey(blob), bytes);
-    else await this.#storage.objects.put(blobFolder(this.#storage) + blob, bytes, { scratch });
+    else await this.#storage.objects.put(blobFolder(this.#storage) + blob, bytes, { scratch, isUnannounced: true });
     for (const write of writes) write.onStored?.();
   }
 

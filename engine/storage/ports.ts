@@ -81,6 +81,8 @@ export interface WriteOptions {
   ifAbsent?: boolean;
   /** The object need not survive a power cut. */
   scratch?: boolean;
+  /** The name is new, and nobody is told it until the write has ended. So the object need not appear all at once. */
+  isUnannounced?: boolean;
 }
 
 export interface ReadRange {
