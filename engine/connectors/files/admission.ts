@@ -60,7 +60,7 @@ export class Admission {
     while (waiting.length > 0) {
       const wanted = this.#settings.maxFilesPerBatch - this.taken.length;
       if (wanted === 0) return true;
-      const window = await waiting.take(Math.min(LOOK_AHEAD, wanted));
+      const window = await waiting.take(Math.min(LOOK_AHEAD, wanted), wanted);
       const looks = await Promise.all(window.map(([path]) => this.#look(path)));
       for (const [i, [path]] of window.entries()) {
         if (this.#hasRoom() && (await this.#offer(window[i]!, looks[i]))) continue;

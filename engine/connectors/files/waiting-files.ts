@@ -25,11 +25,11 @@ export class WaitingFiles {
     return this.#tables.waiting.length + this.#arrivals.length;
   }
 
-  /** Their progress is loaded too. */
-  async take(count: number): Promise<WaitingFile[]> {
+  /** Their progress is loaded too. The batch may go on to take `most` in all. */
+  async take(count: number, most: number): Promise<WaitingFile[]> {
     const { waiting, files } = this.#tables;
     if (this.#fetched.length < Math.min(count, waiting.length)) {
-      this.#fetched = await waiting.peek(FETCHED);
+      this.#fetched = await waiting.peek(Math.min(FETCHED, most));
       await files.load(this.#fetched.map(([path]) => path));
     }
     const taken = this.#fetched.splice(0, count);
