@@ -1,13 +1,13 @@
 /** Decides from a trial of the real bundle whether the functions would start, and says what they lack. */
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
+import { isDeepStrictEqual, parseEnv } from 'node:util';
 import { usageError } from '../engine/errors.ts';
 import { findPipelineFile } from '../engine/loader/bundle.ts';
 import { nativeCodeAdvice, packageOf } from '../engine/loader/packages.ts';
 import type { Bundled } from './bundle.ts';
 import { isInRuntime, nativePackages, packageNamed, suppliedBy } from './installed-packages.ts';
-import { fileAdvice, type MissingFile, moduleAdvice, variablesAdvice } from './load-advice.ts';
+import { fileAdvice, isEnvFile, type MissingFile, moduleAdvice, variablesAdvice } from './load-advice.ts';
 import type { Declaration } from './outline.ts';
 import type { StreamingPipelineProps } from './props.ts';
 import { type Trial, tryBundle } from './try-bundle.ts';
@@ -39,7 +39,7 @@ export function checkBundle(props: StreamingPipelineProps, declared: Declaration
 
   const unlayered = layers.length > 0 ? [] : external.filter((name) => !isInRuntime(packageNamed(name)));
   return [
-    ...trial.missing.filter(isWorthNaming).map(fileAdvice),
+    ...trial.missing.filter((file) => isWorthNaming(file) && !isReplacedBy(trial.defined, file)).map(fileAdvice),
     ...variablesAdvice(declared.setHere.filter((name) => !trial.defined.includes(name))),
     ...native.map((name) => nativeCodeAdvice(name)),
     ...unlayered.map((name) => `${name} is in \`external\`, and there are no \`layers\`. Add one that holds it.`),
@@ -53,6 +53,11 @@ function dependsOnLambda({ variables }: Declaration): boolean {
 /** Libraries look for folders and manifests that they can do without. */
 function isWorthNaming({ path }: MissingFile): boolean {
   return basename(path) !== 'package.json' && statSync(path).isFile();
+}
+
+/** A file of variables is not missed once the function has them all. */
+function isReplacedBy(defined: readonly string[], { path }: MissingFile): boolean {
+  return isEnvFile(path) && Object.keys(parseEnv(readFileSync(path, 'utf8'))).every((name) => defined.includes(name));
 }
 
 function failureOf({ error, missing, defined, printed }: Trial, declared: Declaration, native: string[]): string {

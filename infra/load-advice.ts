@@ -10,6 +10,8 @@ export interface MissingFile {
   isAbsolute: boolean;
 }
 
+export const isEnvFile = (path: string) => /(^|\.)env($|\.)(?!json|ya?ml|[cm]?[jt]s)/.test(basename(path));
+
 export function variablesAdvice(names: readonly string[]): string[] {
   if (names.length === 0) return [];
   const example = names.map((name) => `${name}: '…'`).join(', ');
@@ -28,7 +30,7 @@ export function fileAdvice(file: MissingFile): string {
   if (file.isAbsolute) {
     return `The code reads ${file.path}, a path of this machine. Read it by a relative path or from import.meta.dirname, and ${ship}.`;
   }
-  return /(^|\.)env($|\.)/.test(basename(name))
+  return isEnvFile(name)
     ? `The code reads ${name}, which is not deployed. Give the StreamingPipeline its values in \`environment\`, and read the ` +
         `file only if it exists. Or ${ship}, which shows them to all who can read the functions' code.`
     : `The code reads ${name}, which is not deployed. To ship it, ${ship}.`;

@@ -81,7 +81,7 @@ function restoreInPlace(file: string, { from, replace, ...options }: RestoreOpti
       const { pipeline, ports } = target;
       const settings = { replace, settleTime: isExclusive ? 0 : SETTLE_MS };
       const { index, contents } = await restoreBackup(pipeline, ports, archiveAt(from, ports.log), settings);
-      const running = isExclusive ? '`millrace run` goes on from there.' : 'It goes on at its next tick.';
+      const running = isExclusive ? '`millrace run` resumes from there.' : 'It resumes at its next tick.';
       const next = (await readControl(ports)).paused ? 'It is paused: `millrace resume` lets it go on.' : running;
       ports.log.info(`Restored ${describe(index)}, taken at ${new Date(index.takenAt).toISOString()}. ${next}`);
       const conflicts = conflictsWith(pipeline, contents.manifest);

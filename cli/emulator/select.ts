@@ -11,7 +11,7 @@ export async function selectEmulator(file: string, stack: string | undefined): P
     stack === undefined ? stacks[fileKey(file)] : Object.values(stacks).find((each) => each.stack === stack);
   const command = emulateCommand(file, stack);
   if (endpoint === undefined || !deployed) {
-    throw usageError(`${stack ?? file} has not been deployed to an emulator from this folder. Run \`${command}\`.`);
+    throw usageError(`No emulator is on record for ${stack ?? file} in this folder. Run \`${command}\`.`);
   }
   if (typeof (await probe(endpoint)) === 'string') {
     throw usageError(`No emulator answers at ${endpoint}. Run \`${command}\` to start one and deploy again.`);

@@ -43,7 +43,10 @@ export async function checkIsJsonLines(lines: TextFile): Promise<void> {
 
 /** For a line that is not JSON: one that is a member of an indented object shows that its neighbours are no records. */
 export function checkIsNotMember(path: string, line: string): void {
-  if (/^[ \t]+"[^"]*" ?: ?\S/.test(line)) throw notJsonLines(path, 'spread over lines');
+  if (!/^[ \t]+"[^"]*" ?: ?\S/.test(line)) return;
+  // The tail of a torn record begins alike, but goes on to close its object.
+  const isMember = /[[{]\s*$/.test(line) || isJson(`{${line.replace(/,\s*$/, '')}}`);
+  if (isMember) throw notJsonLines(path, 'spread over lines');
 }
 
 export async function checkIsCsv(csv: TextFile): Promise<void> {

@@ -194,6 +194,16 @@ test.each([
   ]);
 });
 
+test('in JSON Lines a record that is torn after a comma is two dead letters, but an indented one is refused', async () => {
+  const around = (json: string) => `{"id":1}\n{"id":2}\n${json}\n{"id":3}\n`;
+  const { rig, records } = await readFile(around('{"a": 1,\n "b": 2}'), JSONL, DEAD_LETTER);
+  expect(records).toEqual(IDS);
+  expect(await rig.deadLetters()).toMatchObject([{ record: '{"a": 1,' }, { record: ' "b": 2}' }]);
+  for (const value of [{ a: [1] }, { a: 1, b: 2 }]) {
+    await expect(readFile(around(JSON.stringify(value, null, 1)), JSONL, DEAD_LETTER)).rejects.toThrow('spread over lines');
+  }
+});
+
 test.each(['NaN', '-Infinity'])("Python's %s is named in JSON Lines", async (word) => {
   await expect(readFile(`{"NaN":"Infinity","x":${word}}\n`, JSONL)).rejects.toThrow(
     `line 1: it holds ${word}, which Python`,

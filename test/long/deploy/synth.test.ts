@@ -93,10 +93,11 @@ describe('.env', () => {
     expect(statSync(join(folder, 'project/.env')).mode & 0o044).toBe(0o044);
   });
 
-  test('that is missed in silence fails if the graph changes, and only warns once environment has its values', () => {
+  test('that is missed in silence fails if the graph changes, and warns until environment has all its values', () => {
     expect(() => synth(projectWith(OPTIONAL))).toThrow(/would declare another[^]*reads \.env/);
-    const { warnings } = synth(projectWith(OPTIONAL), { environment: { OUT: 'out/b' } });
-    expect(warnings).toEqual([expect.stringContaining('reads .env')]);
+    const project = writeFiles({ 'p.ts': pipeline(OPTIONAL, { body }), '.env': 'OUT=out/a\nLEVEL=debug\n' });
+    expect(synth(project, { environment: { OUT: 'out/b' } }).warnings).toEqual([expect.stringContaining('reads .env')]);
+    expect(synth(project, { environment: { OUT: 'out/b', LEVEL: 'info' } }).warnings).toEqual([]);
   });
 
   test('that is read only off Lambda is no fault', () => {

@@ -103,7 +103,7 @@ test('another program on the port is sent nothing but the health check', async (
 test('--emulator says how to get one', async () => {
   const { folder, endpoint, shell } = await project({});
   const status = () => millrace(folder, ['status', "it's.ts", '--emulator'], shell);
-  expect(await status()).toMatchObject(failure(/has not been deployed.*`millrace emulate 'it'\\''s\.ts'`/));
+  expect(await status()).toMatchObject(failure(/No emulator is on record.*`millrace emulate 'it'\\''s\.ts'`/));
   const stacks = { "it's.ts": { stack: 'S', account: '000000000000', region: 'us-east-1' } };
   writeFiles({ '.millrace/emulator.json': JSON.stringify({ endpoint, stacks }) }, folder);
   expect(await status()).toMatchObject(failure(/No emulator answers at/));
