@@ -27,7 +27,7 @@ export async function onTarget(
 }
 
 /** Only a data directory's lock can tell. */
-export async function isRunningHere({ pipeline, ports, dataDir }: Target): Promise<boolean | undefined> {
+async function isRunningHere({ pipeline, ports, dataDir }: Target): Promise<boolean | undefined> {
   return dataDir === undefined ? undefined : isLocked(dataDir, pipeline.name, ports.table);
 }
 

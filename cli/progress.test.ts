@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { StreamingContext } from '../engine/context.ts';
-import type { Backlog } from '../engine/contract/source.ts';
+import type { Backlog } from '../engine/storage/records.ts';
 import type { BatchInfo } from '../engine/storage/records.ts';
 import { ProgressReporter } from './progress.ts';
 

@@ -4,7 +4,7 @@ import { importPipeline } from '../engine/loader/load.ts';
 import { startLocalRun } from '../engine/local/local-run.ts';
 import { stderrLog as log } from '../engine/local/log.ts';
 import type { WorkerPool } from '../engine/loader/worker-pool.ts';
-import { awaitListeners } from '../engine/scheduler/runtime.ts';
+import { awaitListeners } from '../engine/scheduler/listeners.ts';
 import { ProgressReporter } from './progress.ts';
 import { INTERRUPTED, onStopRequest } from './exit.ts';
 import { dataDirOf } from './target.ts';

@@ -56,7 +56,8 @@ export async function sendFiles(ports: Ports, location: Location, paths: string[
   if (paths.length === 0 && process.stdin.isTTY) log.info('Type the lines of the file. Ctrl-D sends it.');
   await mapConcurrently([...byTarget], CONCURRENT_FILES, async ([target, { from }], index) => {
     const place = objects.resolve(target).replace(/^file:/, '');
-    if (isThere[index]) return log.info(printable(`${place} is there already with the same content, and was not sent again.`));
+    if (isThere[index])
+      return log.info(printable(`${place} is there already with the same content, and was not sent again.`));
     const bytes = from === undefined ? process.stdin : createReadStream(from);
     await fill(objects.create(target, { ifAbsent: true }), bytes);
     log.info(printable(`Sent ${from ?? 'standard input'} to ${place}.`));

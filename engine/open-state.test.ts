@@ -12,7 +12,8 @@ import { StreamingContext } from './index.ts';
 import { dumpState, getState, StateLookup } from './inspect/state.ts';
 import { openLocalPorts } from './local/ports.ts';
 import { openState } from './open-state.ts';
-import { storeBytes, readHead, unbox } from './storage/head.ts';
+import { readHead, unbox } from './storage/head.ts';
+import { storeBytes } from './storage/manifest-blobs.ts';
 
 let emulators: Emulators;
 beforeAll(async () => void (emulators = await startEmulators()));

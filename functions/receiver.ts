@@ -1,7 +1,7 @@
 import { CLOCK_PERIOD } from '../engine/aws/defaults.ts';
 import type { StreamingContext } from '../engine/context.ts';
 import { runLeasedReceivers } from '../engine/scheduler/receiver-lease.ts';
-import { awaitListeners } from '../engine/scheduler/runtime.ts';
+import { awaitListeners } from '../engine/scheduler/listeners.ts';
 import { host, type HostOptions } from './host.ts';
 import { type Handler, lambda } from './lambda.ts';
 import type { StorageSettings } from './settings.ts';

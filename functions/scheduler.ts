@@ -1,6 +1,6 @@
 import { lambdaClient, lambdaInvoker } from '../engine/aws/invoker.ts';
 import type { StreamingContext } from '../engine/context.ts';
-import { awaitListeners } from '../engine/scheduler/runtime.ts';
+import { awaitListeners } from '../engine/scheduler/listeners.ts';
 import { Scheduler, type TickStatus } from '../engine/scheduler/scheduler.ts';
 import type { Ports } from '../engine/storage/ports.ts';
 import { host, type HostOptions } from './host.ts';

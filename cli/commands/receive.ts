@@ -2,7 +2,7 @@ import { usageError } from '../../engine/errors.ts';
 import { lockDataDirectory } from '../../engine/local/lock.ts';
 import { hasReceivers, runReceivers } from '../../engine/scheduler/receivers.ts';
 import { runLeasedReceivers } from '../../engine/scheduler/receiver-lease.ts';
-import { awaitListeners } from '../../engine/scheduler/runtime.ts';
+import { awaitListeners } from '../../engine/scheduler/listeners.ts';
 import { onStopRequest } from '../exit.ts';
 import type { TargetOptions } from '../options.ts';
 import { openTarget } from '../target.ts';

@@ -4,7 +4,7 @@
  */
 import type { Callback, Combiner, Dataset, Exchange, JoinKind } from '../plan/dataset.ts';
 import { isStatic, narrow, shuffled } from '../plan/dataset.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import { checkCount, checkDuration, checkFunction } from '../contract/checks.ts';
 import { checkOptions, checkPartitions, checkSynchronous } from '../contract/checks.ts';
 import { mapAsyncStep } from '../operators/map-async/step.ts';

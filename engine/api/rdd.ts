@@ -1,7 +1,7 @@
 import { usageError } from '../errors.ts';
 import { type Dataset, type JoinKind, union } from '../plan/dataset.ts';
 import type { Visit } from '../plan/scope.ts';
-import { copyPlainParts } from '../storage/values.ts';
+import { copyPlainParts } from '../storage/copy.ts';
 import { gather, top } from './actions.ts';
 import { checkCount, checkFunction, checkIterable, checkSynchronous, refuse } from '../contract/checks.ts';
 import type { GraphBuilder } from './graph-builder.ts';

@@ -1,7 +1,7 @@
 /** A stable sort across partitions. Samples of the keys set the bounds of each partition's range. */
 import { checkFlag, checkOptions, checkPartitions, checkSynchronous } from '../contract/checks.ts';
 import { type Dataset, type Exchange, shuffled } from '../plan/dataset.ts';
-import { copyRecord } from '../storage/values.ts';
+import { copyRecord } from '../storage/copy.ts';
 import { chain, mapPartitions, type Operator, perRecord, values } from './operators.ts';
 import { type Compare, naturalOrder, sortable } from './order.ts';
 import type { PartitionOptions, SortOptions } from './types.ts';

@@ -3,7 +3,7 @@ import { isQueueFed } from '../inspect/status.ts';
 import type { Pipeline } from '../plan/graph.ts';
 import type { Contents } from '../scheduler/ledger.ts';
 import type { Storage } from '../storage/blobs.ts';
-import { manifestBlobs, stagedBlobs } from '../storage/head.ts';
+import { manifestBlobs, stagedBlobs } from '../storage/manifest-blobs.ts';
 import { blobFolder, blockFolder, spoolFolder } from '../storage/names.ts';
 import type { Head } from '../storage/records.ts';
 

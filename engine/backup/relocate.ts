@@ -5,7 +5,7 @@ import type { Contents } from '../scheduler/ledger.ts';
 import { StoredMemory } from '../scheduler/source-memory.ts';
 import { BlockCache } from '../state/block-cache.ts';
 import { DEFAULT_LIMITS } from '../state/limits.ts';
-import { BlobWriter } from '../storage/blobs.ts';
+import { BlobWriter } from '../storage/blob-writer.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { PlannedSplit, SourcePosition } from '../storage/records.ts';
 import type { Commit } from './commit.ts';

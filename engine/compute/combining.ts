@@ -1,7 +1,7 @@
 /** Combines records by key on the map side, under either policy for bad records. */
 import type { Combiner } from '../plan/dataset.ts';
 import { keyId } from '../storage/keys.ts';
-import { copyRecord } from '../storage/values.ts';
+import { copyRecord } from '../storage/copy.ts';
 import { KeyTable } from './key-table.ts';
 import type { RecordErrors } from './record-errors.ts';
 import { Reduction } from './reduction.ts';
@@ -14,11 +14,11 @@ export interface Combining {
   /** A value as it crosses a shuffle, for `readCombined`. */
   packed(slot: number): unknown;
   /** Settles, and gives the table without the records that would make the reducer throw once they had been stored. */
-  fitForStorage(): KeyTable;
+  withoutBadValues(): KeyTable;
 }
 
 export function openCombining(label: string, combiner: Combiner, errors: RecordErrors): Combining {
-  if (errors.goesOn) return new Reduction(label, combiner, errors, 'map');
+  if (errors.setsAside) return new Reduction(label, combiner, errors, 'map');
   const { create, add, shown } = combiner;
   const table = new KeyTable();
   const { index, values } = table;
@@ -37,6 +37,6 @@ export function openCombining(label: string, combiner: Combiner, errors: RecordE
     },
     settle() {},
     packed: (slot) => values[slot],
-    fitForStorage: () => table,
+    withoutBadValues: () => table,
   };
 }

@@ -1,7 +1,7 @@
 /** Joins a stage's operators into one chain of closures. Records are copied only where it branches. */
 import { type Consumer, type Dataset, labelOf } from '../plan/dataset.ts';
 import type { Edge } from '../plan/stages.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import type { Job } from './job.ts';
 import { openStep } from './steps.ts';
 import { onlyReads, openTerminal } from './terminals.ts';

@@ -5,7 +5,8 @@ import { inPartitionOrder, type MapOutput, noResults, type Sighting, sliceChunk 
 import type { BlockCache } from '../state/block-cache.ts';
 import type { StoreLimits } from '../state/limits.ts';
 import type { StoreSetting } from '../state/segment-files.ts';
-import { BlobWriter, describeBlob, readBlob } from '../storage/blobs.ts';
+import { BlobWriter } from '../storage/blob-writer.ts';
+import { describeBlob, readBlob } from '../storage/blobs.ts';
 import { readFrames } from '../storage/frames.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { WarmCache } from '../storage/warm-cache.ts';

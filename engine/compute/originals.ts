@@ -4,12 +4,11 @@
  * again, and this process copies for that callback from then on.
  */
 import { MillraceError } from '../errors.ts';
-import type { Callback, Consumer } from '../plan/dataset.ts';
-import { copyPlainParts } from '../storage/values.ts';
+import type { Callback, Push } from '../plan/dataset.ts';
+import { copyPlainParts } from '../storage/copy.ts';
 import type { Job } from './job.ts';
 import type { RecordErrors } from './record-errors.ts';
 
-type Push = Consumer['push'];
 export type StepErrors = Pick<RecordErrors, 'fail' | 'isPair'>;
 
 export class OriginalLostError extends MillraceError {
@@ -20,7 +19,7 @@ export class OriginalLostError extends MillraceError {
 
 export function keepingOriginals(job: Job, fn: Callback, open: (errors: StepErrors) => Push): Push {
   const { errors, host } = job;
-  if (!errors.goesOn) return open(errors);
+  if (!errors.setsAside) return open(errors);
   // By its text, since a `transform` makes its callbacks anew for each batch.
   const source = fn.toString();
   const hasThrown = host.throwingCallbacks.has(source);

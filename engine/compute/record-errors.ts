@@ -32,14 +32,14 @@ export class RecordErrors {
   /** Set by the source that is being read. */
   position: (() => string) | undefined;
   /** Whether a bad record is set aside. Otherwise the first one halts the batch. */
-  readonly goesOn: boolean;
+  readonly setsAside: boolean;
   readonly #time: number;
   readonly #keep: ((letter: DeadLetter) => void) | undefined;
 
   /** An action has nowhere to `keep` records, and needs nowhere. */
-  constructor(time: number, goesOn = false, keep?: (letter: DeadLetter) => void) {
+  constructor(time: number, setsAside = false, keep?: (letter: DeadLetter) => void) {
     this.#time = time;
-    this.goesOn = goesOn;
+    this.setsAside = setsAside;
     this.#keep = keep;
   }
 
@@ -56,7 +56,7 @@ export class RecordErrors {
 
   /** Without the policy, it halts. */
   setAside(operator: string, suspect: Suspect): void {
-    if (!this.goesOn) this.halt(operator, suspect);
+    if (!this.setsAside) this.halt(operator, suspect);
     this.leaveOut(operator, suspect.record, messageOf(suspect.error), suspect.position);
   }
 

@@ -5,7 +5,7 @@
  */
 import type { Callback, Combiner } from '../plan/dataset.ts';
 import { type KeyId, keyId } from '../storage/keys.ts';
-import { copyPlainParts, copyRecord, copyValue } from '../storage/values.ts';
+import { copyPlainParts, copyRecord, copyValue } from '../storage/copy.ts';
 import { KeyTable } from './key-table.ts';
 import { naming, type RecordErrors, refusePromise, type Suspect } from './record-errors.ts';
 import { type Fault, SafeFold, type Thrown, thrownBy } from './safe-fold.ts';
@@ -101,7 +101,7 @@ export class Reduction {
    * done. Some reducers refuse every value together with itself on purpose, as one that checks their order does. So it
    * takes a `TypeError`, or a value that passes: one of these, or of the `others`.
    */
-  fitForStorage(others: readonly unknown[] = []): KeyTable {
+  withoutBadValues(others: readonly unknown[] = []): KeyTable {
     this.settle();
     const { table, counts } = this;
     const faults = table.values.map((value, slot) => (counts[slot] === 1 ? this.failsAlone(value) : undefined));

@@ -1,9 +1,17 @@
 /** Runs stages in this process: a task's, or all those of an action. */
-import { type Consumer, type Dataset, lineageOf, type Root, shuffled, sliceBounds } from '../plan/dataset.ts';
+import {
+  type Consumer,
+  type Dataset,
+  lineageOf,
+  type Push,
+  type Root,
+  shuffled,
+  sliceBounds,
+} from '../plan/dataset.ts';
 import { edgesFrom, planStages } from '../plan/stages.ts';
 import { deleteBlobs } from '../storage/blobs.ts';
 import { keyId } from '../storage/keys.ts';
-import { copyPlainParts } from '../storage/values.ts';
+import { copyPlainParts } from '../storage/copy.ts';
 import { fuse, fuseSide } from './fuse.ts';
 import { Job, type LookupTable, type Setting } from './job.ts';
 import { KeyTable } from './key-table.ts';
@@ -11,7 +19,6 @@ import { readRecords, runBroadcast, runShuffled } from './shuffle-read.ts';
 import { readSource, readStatic } from './source-read.ts';
 import { runStateful } from './stateful.ts';
 
-type Push = Consumer['push'];
 /** An action is run by its task, not as a stage. */
 type RecordRoot = Exclude<Root, { kind: 'action' }>;
 

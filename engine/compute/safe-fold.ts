@@ -5,7 +5,7 @@
  */
 import { messageOf } from '../errors.ts';
 import type { KeyId } from '../storage/keys.ts';
-import { copyPlainParts, isSmall } from '../storage/values.ts';
+import { copyPlainParts, isSmall } from '../storage/copy.ts';
 
 export interface Fold<Input> {
   /** Gives the key's next value. */

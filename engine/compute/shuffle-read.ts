@@ -1,15 +1,14 @@
 /** The reduce side of a shuffle. */
-import type { Chunk, Combiner, Consumer, JoinKind, Root, RootOf } from '../plan/dataset.ts';
+import type { Chunk, Combiner, JoinKind, Push, Root, RootOf } from '../plan/dataset.ts';
 import { totalLength } from '../plan/task-inputs.ts';
 import { hashOf, keyId } from '../storage/keys.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import type { Job } from './job.ts';
-import { KeyTable, Merger } from './key-table.ts';
+import { KeyTable } from './key-table.ts';
+import { Merger } from './merger.ts';
 import { Reduction } from './reduction.ts';
-import { appendRuns, expandRuns, type Runs } from './runs.ts';
+import { appendRuns, expandRuns, type Runs } from './repeats.ts';
 import { Buckets } from './shuffle-write.ts';
-
-type Push = Consumer['push'];
 
 /** For each of the root's inputs, what this partition received. */
 export function inputsOf(job: Job, root: Root, partition: number): Chunk[][] {
@@ -27,7 +26,7 @@ export async function readCombined(
   label: string,
   combiner: Combiner,
 ): Promise<{ table: KeyTable; reduction?: Reduction }> {
-  if (job.errors.goesOn) {
+  if (job.errors.setsAside) {
     const reduction = new Reduction(label, combiner, job.errors, 'reduce');
     for await (const pairs of job.frames(chunks)) reduction.addPairs(pairs);
     reduction.settle();

@@ -5,12 +5,12 @@
 import type { Combiner, Consumer, Exchange } from '../plan/dataset.ts';
 import { FrameWriter } from '../storage/frames.ts';
 import { keyId, partitionOf } from '../storage/keys.ts';
-import { copyRecord } from '../storage/values.ts';
+import { copyRecord } from '../storage/copy.ts';
 import { openCombining } from './combining.ts';
 import type { Job } from './job.ts';
 import { KeyTable } from './key-table.ts';
 import { naming, type RecordErrors } from './record-errors.ts';
-import { extendRuns, type Runs } from './runs.ts';
+import { extendRuns, type Runs } from './repeats.ts';
 
 /** When a table holds this many keys or runs it is sent on, and the reducer merges the pieces. */
 const MAX_HELD = 500_000;

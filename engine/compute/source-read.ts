@@ -1,10 +1,8 @@
 /** Where records enter a stage from a source, or from a static input. */
 import { type ReadContext, sourceContext } from '../contract/source.ts';
-import type { Consumer, RootOf } from '../plan/dataset.ts';
+import type { Push, RootOf } from '../plan/dataset.ts';
 import { readBlob } from '../storage/blobs.ts';
 import type { Job } from './job.ts';
-
-type Push = Consumer['push'];
 
 const END_OF_RANGE = new Error('The rest of the split belongs to another partition or batch');
 

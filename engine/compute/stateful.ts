@@ -1,7 +1,5 @@
-import type { Consumer, Root, RootOf, StatefulWork, Step } from '../plan/dataset.ts';
+import type { Consumer, Push, Root, RootOf, StatefulWork, Step } from '../plan/dataset.ts';
 import type { Job } from './job.ts';
-
-type Push = Consumer['push'];
 
 /** One partition of a stateful operator's stage, as a task runs it. */
 export interface Turn {

@@ -2,15 +2,13 @@
  * Narrow operators, as closures that push to the next. Only the user's callback is inside each `try`, so an error
  * from further down is never laid at this operator's door.
  */
-import type { Callback, Consumer, Step } from '../plan/dataset.ts';
+import type { Callback, Consumer, Push, Step } from '../plan/dataset.ts';
 import { keyId } from '../storage/keys.ts';
-import { copyPlainParts, copyValue } from '../storage/values.ts';
+import { copyPlainParts, copyValue } from '../storage/copy.ts';
 import type { Job, LookupTable } from './job.ts';
 import { keepingOriginals, type StepErrors } from './originals.ts';
 import { naming, operatorError, refusePromise } from './record-errors.ts';
 import { openOwnStep } from './stateful.ts';
-
-type Push = Consumer['push'];
 
 const PER_RECORD = { map, flatMap, filter, mapValues: onValues(map), flatMapValues: onValues(flatMap) };
 

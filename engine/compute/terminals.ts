@@ -1,9 +1,10 @@
 /** Where one partition's records leave a stage. */
 import type { Callback, Consumer, Terminal } from '../plan/dataset.ts';
 import { show } from '../formats/show.ts';
-import type { BlobRef, Lifetime } from '../storage/blobs.ts';
+import type { Lifetime } from '../storage/blob-writer.ts';
+import type { BlobRef } from '../storage/blobs.ts';
 import { FrameWriter } from '../storage/frames.ts';
-import { copyRecord } from '../storage/values.ts';
+import { copyRecord } from '../storage/copy.ts';
 import type { Job } from './job.ts';
 import { operatorError } from './record-errors.ts';
 import { openExchange } from './shuffle-write.ts';

@@ -1,5 +1,5 @@
 import { FrameWriter } from '../storage/frames.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import type { FileFormat } from '../contract/file-format.ts';
 
 /** Records as frames, the engine's own format, in which every storable value comes back exactly. */

@@ -60,7 +60,7 @@ class Thread {
     this.#worker.on('error', (error) => (crash = error));
     this.#exited = new Promise((resolve) => {
       this.#worker.once('exit', (code) => {
-        this.#mourn(deathOf(crash, code));
+        this.#failTasks(exitError(crash, code));
         resolve();
       });
     });
@@ -105,7 +105,7 @@ class Thread {
     else task?.reject(fromReport(message.error));
   }
 
-  #mourn(error: MillraceError): void {
+  #failTasks(error: MillraceError): void {
     this.isAlive = false;
     if (this.#tasks.size === 0 && !this.#isClosing) process.stderr.write(`Warning: ${error.message}\n`);
     for (const task of this.#tasks.values()) task.reject(error);
@@ -113,7 +113,7 @@ class Thread {
   }
 }
 
-function deathOf(crash: unknown, exitCode: number): MillraceError {
+function exitError(crash: unknown, exitCode: number): MillraceError {
   if (crash === undefined) {
     return new MillraceError(
       'callback',

@@ -4,7 +4,7 @@ import { parentPort } from 'node:worker_threads';
 import { Compute } from '../compute/compute.ts';
 import { toReport } from '../errors.ts';
 import { connectorsOf } from '../plan/graph.ts';
-import { bestEffort } from '../scheduler/runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
 import { importPipeline } from './load.ts';
 import { stderrLog } from '../local/log.ts';
 import { openLocalPorts } from '../local/ports.ts';
@@ -37,14 +37,14 @@ async function open({ bundle, dataDir }: WorkerSetup) {
 }
 
 let opening: ReturnType<typeof open> | undefined;
-let isThrifty = false;
+let collectsEarly = false;
 
 async function runTask(id: number, request: string): Promise<void> {
   try {
     const { compute } = await opening!;
     post({ type: 'reply', id, text: await compute.handle(request) });
-    if (isThrifty || !compute.host.blocks.isOutgrown) return;
-    isThrifty = true;
+    if (collectsEarly || !compute.host.blocks.isOutgrown) return;
+    collectsEarly = true;
     setFlagsFromString(HEAP_GROWTH_FLAG);
   } catch (error) {
     post({ type: 'failure', id, error: toReport(error) });

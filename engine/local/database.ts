@@ -7,7 +7,7 @@ import { open, type RootDatabase } from 'lmdb';
 import { MillraceError } from '../errors.ts';
 import { encodeName } from '../storage/names.ts';
 import { randomId } from '../system.ts';
-import { isCutShort } from './cut-short.ts';
+import { isTruncated } from './truncated-database.ts';
 import { DAMAGED, DamagedDatabaseError, diskFailure, readOnlyError } from './disk-errors.ts';
 import { discard, makeFolder, syncFile, syncFolder, temporaryIn } from './durable-files.ts';
 
@@ -170,7 +170,7 @@ export class Database {
     if (this.#store || (this.#readOnly && !exists(this.#path))) return this.#store;
     // The folder appears whole, so one without its file has lost it.
     const file = join(this.#path, 'data.mdb');
-    if (!exists(file) || isCutShort(file)) throw this.#unusable(DAMAGED);
+    if (!exists(file) || isTruncated(file)) throw this.#unusable(DAMAGED);
     const store = openStore(this.#path);
     const version = store.getBinary(FORMAT_KEY)?.[0];
     if (version === FORMAT_VERSION) return (this.#store = store);

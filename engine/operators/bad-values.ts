@@ -1,6 +1,6 @@
 /** Under 'dead-letter', finds which of a key's values made an `updateStateByKey` function throw. */
 import { messageOf } from '../errors.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import type { RecordErrors, Suspect } from '../compute/record-errors.ts';
 import { thrownBy } from '../compute/safe-fold.ts';
 

@@ -1,6 +1,7 @@
 /** Windows that reduce by key. plan/panes.ts has decided which panes to read, merge and keep. */
 import type { Job } from '../compute/job.ts';
-import { KeyTable, Merger } from '../compute/key-table.ts';
+import { KeyTable } from '../compute/key-table.ts';
+import { Merger } from '../compute/merger.ts';
 import { refusePromise } from '../compute/record-errors.ts';
 import type { Reduction } from '../compute/reduction.ts';
 import { inputsOf, readCombined } from '../compute/shuffle-read.ts';
@@ -11,7 +12,7 @@ import { EXPANSION, totalLength } from '../plan/task-inputs.ts';
 import { inverseStep, panesRead, type PaneStep, reducedStep, TOTALS_SLOT, type Window } from '../plan/panes.ts';
 import type { StatefulBatch, StatefulPlan, StatefulSpec } from '../plan/stream-node.ts';
 import type { Pane, PaneStore } from '../storage/records.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import { PaneAccess, partsOf } from './pane-access.ts';
 import { windowFields } from './raw-window.ts';
 
@@ -118,7 +119,7 @@ function storedMerger({ errors }: Job, label: string, fn: Callback): Merger {
 async function withoutUnfit({ step }: PlannedWindow, panes: PaneAccess, reduction: Reduction): Promise<KeyTable> {
   const { values } = reduction.table;
   const isInDoubt = values.length > 0 && reduction.failsAlone(values[0]);
-  return reduction.fitForStorage(
+  return reduction.withoutBadValues(
     isInDoubt ? await panes.values([...panesRead(step), ...(step.sample ? [step.sample] : [])]) : [],
   );
 }

@@ -5,7 +5,7 @@ import type { StatefulSpec } from '../plan/stream-node.ts';
 import type { Entry } from '../state/entry.ts';
 import { hasKeys } from '../state/shards.ts';
 import type { Shard, StateStore } from '../storage/records.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import {
   keepIfIdle,
   planKeyed,

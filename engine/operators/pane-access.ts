@@ -6,10 +6,11 @@ import { describeBlob, readBlob } from '../storage/blobs.ts';
 import { FrameWriter, readFrames } from '../storage/frames.ts';
 import { keyId, partitionOf } from '../storage/keys.ts';
 import type { Pane, Part } from '../storage/records.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import { heapBytes } from '../storage/warm-cache.ts';
 import type { Job } from '../compute/job.ts';
-import type { KeyTable, Merger } from '../compute/key-table.ts';
+import type { KeyTable } from '../compute/key-table.ts';
+import type { Merger } from '../compute/merger.ts';
 import { naming } from '../compute/record-errors.ts';
 import type { Turn } from '../compute/stateful.ts';
 

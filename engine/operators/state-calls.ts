@@ -1,7 +1,7 @@
 /** Calls a `mapWithState` function. Under 'dead-letter', a call that throws leaves no mark. */
 import type { Callback, Consumer } from '../plan/dataset.ts';
 import type { KeyId } from '../storage/keys.ts';
-import { copyPlainParts, copyValue } from '../storage/values.ts';
+import { copyPlainParts, copyValue } from '../storage/copy.ts';
 import type { Job } from '../compute/job.ts';
 import { naming, refusePromise } from '../compute/record-errors.ts';
 import { SafeFold } from '../compute/safe-fold.ts';
@@ -31,7 +31,7 @@ export class StateCalls {
     this.#fn = fn;
     this.#push = push;
     this.#doubts = new StateDoubts(label, job.errors);
-    if (!job.errors.goesOn) return;
+    if (!job.errors.setsAside) return;
     const apply = (before: unknown, [key, value, at]: Call) => {
       this.#waiting[at] = this.#call(key, value, before, false);
       return this.state.value;

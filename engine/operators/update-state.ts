@@ -1,14 +1,14 @@
 /** `updateStateByKey`: one call for every key that has state or new values. Only states that change are written. */
 import type { Job } from '../compute/job.ts';
 import { naming, refusePromise } from '../compute/record-errors.ts';
-import { expandRuns, type Runs } from '../compute/runs.ts';
+import { expandRuns, type Runs } from '../compute/repeats.ts';
 import { inputsOf, readGroups } from '../compute/shuffle-read.ts';
 import type { Turn } from '../compute/stateful.ts';
 import type { Callback } from '../plan/dataset.ts';
 import type { StatefulSpec } from '../plan/stream-node.ts';
 import { hasKeys } from '../state/shards.ts';
 import type { StateStore } from '../storage/records.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import { updateWithoutBad } from './bad-values.ts';
 import { planKeyed, setInitialState, sizesOf, stateInputs, type StateSettings, withKeys } from './keyed-state.ts';
 
@@ -82,11 +82,13 @@ function nextState(
   };
   try {
     // A call that throws may have changed its arguments, and the search for the cause needs them as they were.
-    return errors.goesOn ? update(expandRuns(runs).map(copyValue), copyValue(state)) : update(expandRuns(runs), state);
+    return errors.setsAside
+      ? update(expandRuns(runs).map(copyValue), copyValue(state))
+      : update(expandRuns(runs), state);
   } catch (error) {
     if (!runs) errors.haltWithNoRecord(`${label}, with no new values,`, key, error);
     const suspect = errors.suspect(label, [key, expandRuns(runs)], error);
-    if (!errors.goesOn) errors.halt(label, suspect);
+    if (!errors.setsAside) errors.halt(label, suspect);
     return updateWithoutBad({ errors, label, update }, key, expandRuns(runs), state);
   }
 }

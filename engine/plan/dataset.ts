@@ -88,6 +88,8 @@ export interface Consumer {
   end(): void | Promise<void>;
 }
 
+export type Push = Consumer['push'];
+
 export interface TableSpec extends Omit<StoredTable, 'columns'> {
   /** It ends in a slash. */
   folder: string;

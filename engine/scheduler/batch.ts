@@ -4,7 +4,7 @@ import { deliveriesOf } from '../plan/deliveries.ts';
 import { type DueBatch, floorTo, timesAfter } from '../plan/due.ts';
 import { isIdle } from '../plan/idle.ts';
 import { manifestAfter, publicationsOf } from '../plan/outcome.ts';
-import { blobsAtRisk, stagedBlobs } from '../storage/head.ts';
+import { blobsAtRisk, stagedBlobs } from '../storage/manifest-blobs.ts';
 import { deadLetterFolder } from '../storage/names.ts';
 import type { BatchInfo } from '../storage/records.ts';
 import { clean, cleanKnown } from './clean.ts';
@@ -15,8 +15,9 @@ import { finishPublishing } from './outputs.ts';
 import { printBatch } from './print.ts';
 import { progressOf, runOrSave } from './progress.ts';
 import { ratesAfter } from './rate.ts';
-import { describeBatch, recordHistory, tellSources } from './report.ts';
-import { notify, type Runtime, since, type TickOptions } from './runtime.ts';
+import { describeBatch, recordHistory, notifySources } from './report.ts';
+import { notify } from './listeners.ts';
+import { type Runtime, since, type TickOptions } from './runtime.ts';
 
 export interface BatchRequest extends DueBatch, TickOptions {
   /** No batch follows in this tick, so its last write gives the lease up. */
@@ -86,7 +87,7 @@ export async function runBatch(runtime: Runtime, ledger: Ledger, request: BatchR
   const used = [...blobsAtRisk(manifest, next), ...open.blobs, ...results.blobs];
   const staged = new Set(stagedBlobs(outputs));
   const early = staged.size > 0 ? used.filter((blob) => !staged.has(blob)) : [];
-  const others = [recordHistory(runtime, info), tellSources(runtime, open), cleanKnown(ports, ledger, early)];
+  const others = [recordHistory(runtime, info), notifySources(runtime, open), cleanKnown(ports, ledger, early)];
   const [isPublished] = await allEnded(publishing, ...others);
   if (!isPublished) return 'out-of-time';
   if (info.deadLetters > deadLetters) await recordHistory(runtime, info);

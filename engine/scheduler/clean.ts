@@ -7,7 +7,7 @@ import { deleteBlobs, listBlobs } from '../storage/blobs.ts';
 import { blobBatch } from '../storage/names.ts';
 import type { Ports } from '../storage/ports.ts';
 import { eachCommittedBlob, type Ledger } from './ledger.ts';
-import { bestEffort } from './runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
 
 /** Listing costs as much as a write, so the orphans of crashes and stragglers are looked for only now and then. */
 const BATCHES_BETWEEN_SWEEPS = 100;

@@ -1,12 +1,13 @@
 /** Turns each source's cursor into this batch's splits. */
 import { mapConcurrently } from '../concurrently.ts';
 import { type Source, sourceContext } from '../contract/source.ts';
-import { BlobWriter } from '../storage/blobs.ts';
+import { BlobWriter } from '../storage/blob-writer.ts';
 import type { Head, Manifest, OpenPlan, PlannedInput } from '../storage/records.ts';
 import { checkCut } from './check-cut.ts';
 import { budgetFor } from './rate.ts';
 import { takeCarried } from './resize.ts';
-import { bestEffort, type Runtime } from './runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
+import type { Runtime } from './runtime.ts';
 import { StoredMemory } from './source-memory.ts';
 
 export interface BatchCut extends Pick<OpenPlan, 'inputs' | 'blobs'> {

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { positionsAfter } from '../plan/outcome.ts';
-import { manifestBlobs } from '../storage/head.ts';
+import { manifestBlobs } from '../storage/manifest-blobs.ts';
 import { clean } from './clean.ts';
 import type { BatchCut } from './cut.ts';
 import type { Ledger } from './ledger.ts';
-import { tellSources } from './report.ts';
+import { notifySources } from './report.ts';
 import type { Runtime } from './runtime.ts';
 
 /**
@@ -17,7 +17,7 @@ export async function settleEmptyCut(runtime: Runtime, ledger: Ledger, cut: Batc
   const hasMoved = !isDeepStrictEqual(sources, manifest.sources);
   if (hasMoved) await ledger.write({ manifest: { ...manifest, sources } });
   await cut.acknowledge();
-  if (hasMoved) await tellSources(runtime, cut);
+  if (hasMoved) await notifySources(runtime, cut);
   const blobs = [...manifestBlobs(manifest), ...cut.blobs];
   await clean(runtime.ports, ledger, { blobs, afterFailure: false });
   return hasMoved && [...cut.inputs.values()].some(({ backlog }) => backlog) ? 'again' : 'drained';

@@ -1,5 +1,6 @@
-import { BlobWriter } from '../storage/blobs.ts';
-import { box, boxBlobs, eachBlob, type TaggedHead, unbox } from '../storage/head.ts';
+import { BlobWriter } from '../storage/blob-writer.ts';
+import { box, boxBlobs, type TaggedHead, unbox } from '../storage/head.ts';
+import { eachBlob } from '../storage/manifest-blobs.ts';
 import { closePages, openPages, pageBlobs, type Pages } from '../storage/pane-pages.ts';
 import type { Ports } from '../storage/ports.ts';
 import type { Box, Head, Manifest, OpenPlan, Unpublished } from '../storage/records.ts';

@@ -1,5 +1,5 @@
 /** Sees a committed batch's outputs out: files to their final names, and records to their sinks. */
-import { stagedBlobs } from '../storage/head.ts';
+import { stagedBlobs } from '../storage/manifest-blobs.ts';
 import { deadLetterFolder } from '../storage/names.ts';
 import type { BatchInfo, Delivery, Publication, Unpublished } from '../storage/records.ts';
 import { deliverRound } from './deliver.ts';

@@ -3,7 +3,7 @@ import { ExhaustedError, InputLostError, isTransient, MillraceError } from '../e
 import type { BatchPlan } from '../plan/batch-plan.ts';
 import { noResults } from '../plan/task.ts';
 import type { OpenPlan } from '../storage/records.ts';
-import { copyValue } from '../storage/values.ts';
+import { copyValue } from '../storage/copy.ts';
 import { discard } from './clean.ts';
 import type { Ledger } from './ledger.ts';
 import { cutAgain } from './open-batch.ts';

@@ -5,7 +5,7 @@
  */
 import { createHash } from 'node:crypto';
 import { allEnded, mapConcurrently } from '../concurrently.ts';
-import { isTransient, messageOf, MillraceError, usageError } from '../errors.ts';
+import { isTransient, messageOf, MillraceError } from '../errors.ts';
 import { folderOf } from '../plan/graph.ts';
 import { BlobMissingError, type BlobRef, describeBlob, readBlob } from '../storage/blobs.ts';
 import { decodeBytes } from '../storage/frames.ts';
@@ -18,24 +18,6 @@ const CONCURRENT_OUTPUTS = 4;
 const CONCURRENT_PARTS = 16;
 const READ_AHEAD_BYTES = 1024 * 1024;
 const IF_ABSENT = { ifAbsent: true };
-
-/** Refuses two outputs that reach one folder by different paths, such as a link or the URL of the pipeline's bucket. */
-export function checkOutputs({ pipeline, ports }: Runtime): void {
-  const prefixes = new Map<string, string>();
-  for (const output of pipeline.outputs) {
-    const { name, spec } = output;
-    const folder = folderOf(output, 0);
-    if (folder === undefined) continue;
-    const [place, prefix] = [ports.objects.resolve(folder), spec.kind === 'files' ? spec.prefix : folder];
-    if (prefixes.has(place)) {
-      throw usageError(
-        `${name} would overwrite the files of an earlier output: ${prefix} and ${prefixes.get(place)} are one place. ` +
-          'Give it another prefix or suffix.',
-      );
-    }
-    prefixes.set(place, prefix);
-  }
-}
 
 export async function publish(runtime: Runtime, time: number, publications: readonly Publication[]): Promise<void> {
   const { ports } = runtime;

@@ -7,7 +7,8 @@ import { receiverLeaseKey } from '../storage/names.ts';
 import type { Ports } from '../storage/ports.ts';
 import { isLeased } from './lease.ts';
 import { runReceivers } from './receivers.ts';
-import { bestEffort, type Runtime } from './runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
+import type { Runtime } from './runtime.ts';
 
 export interface LeaseOptions {
   /** How long to wait for a lease that another host holds, before leaving the source to it. By default, for ever. */

@@ -1,5 +1,6 @@
 import { type ReceiverEvent, sourceContext } from '../contract/source.ts';
-import { notify, type Runtime } from './runtime.ts';
+import { notify } from './listeners.ts';
+import type { Runtime } from './runtime.ts';
 
 const EVENTS = { started: 'onReceiverStarted', error: 'onReceiverError', stopped: 'onReceiverStopped' } as const;
 

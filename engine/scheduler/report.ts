@@ -1,12 +1,14 @@
 /** What is said of a batch: to listeners, to its sources, and in the history that `status` reads. */
 import { sourceContext } from '../contract/source.ts';
 import { decodeValue, encodeValue } from '../storage/frames.ts';
-import { storeBytes } from '../storage/head.ts';
+import { storeBytes } from '../storage/manifest-blobs.ts';
 import { historyKey } from '../storage/names.ts';
 import type { BatchInfo, Manifest, OpenPlan, StateStore } from '../storage/records.ts';
 import { bytesOf } from './resize.ts';
 import type { Progress } from './run.ts';
-import { bestEffort, notify, type Runtime, since } from './runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
+import { notify } from './listeners.ts';
+import { type Runtime, since } from './runtime.ts';
 
 const MAX_REPORTED_TASKS = 50;
 
@@ -58,7 +60,7 @@ export function reportFinished(runtime: Runtime, batch: number): Promise<void> {
   });
 }
 
-export async function tellSources({ pipeline, ports }: Runtime, { inputs }: Pick<OpenPlan, 'inputs'>): Promise<void> {
+export async function notifySources({ pipeline, ports }: Runtime, { inputs }: Pick<OpenPlan, 'inputs'>): Promise<void> {
   for (const [sourceId, { next }] of inputs) {
     const source = pipeline.sources.get(sourceId);
     await bestEffort(ports, `tell ${sourceId} of the commit`, () =>

@@ -3,7 +3,7 @@ import { isTransient, messageOf, usageError } from '../errors.ts';
 import { CLOCK_SKEW_MS } from '../plan/due.ts';
 import { retry } from '../retry.ts';
 import { hasReceivers, runReceivers } from './receivers.ts';
-import { notify } from './runtime.ts';
+import { notify } from './listeners.ts';
 import type { Scheduler } from './scheduler.ts';
 
 export interface RunOptions {

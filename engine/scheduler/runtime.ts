@@ -1,7 +1,4 @@
-import { endsWithin } from '../concurrently.ts';
-import { messageOf } from '../errors.ts';
 import type { Pipeline } from '../plan/graph.ts';
-import type { StreamingListener } from '../plan/listener.ts';
 import type { BlockCache } from '../state/block-cache.ts';
 import { DEFAULT_LIMITS, type StoreLimits } from '../state/limits.ts';
 import type { Invoker, Ports } from '../storage/ports.ts';
@@ -57,39 +54,4 @@ export interface TickOptions {
 /** Never less than 0, though the clock may have been set back. */
 export function since(clock: Ports['clock'], start: number): number {
   return Math.max(0, clock.now() - start);
-}
-
-/** For work that the next tick or sweep makes up for, and that must not fail a batch. */
-export async function bestEffort(ports: Ports, what: string, work: () => unknown): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    ports.log.warn(`Could not ${what}: ${messageOf(error)}`);
-  }
-}
-
-const LISTENER_GRACE_MS = 5000;
-const pendingListeners = new WeakMap<Ports, Set<Promise<void>>>();
-
-/** No batch waits for a listener. A host that is about to end does, through `awaitListeners`. */
-export function notify<Event extends keyof StreamingListener>(
-  { pipeline, ports }: Pick<Runtime, 'pipeline' | 'ports'>,
-  event: Event,
-  info: Parameters<NonNullable<StreamingListener[Event]>>[0],
-): void {
-  const pending = pendingListeners.get(ports) ?? new Set();
-  pendingListeners.set(ports, pending);
-  for (const listener of pipeline.listeners) {
-    const told = bestEffort(ports, `tell a listener of ${event}`, () => listener[event]?.(info as never));
-    pending.add(told);
-    void told.then(() => pending.delete(told));
-  }
-}
-
-/** Gives async listeners a few seconds to finish. One that hangs is waited for only once. */
-export async function awaitListeners({ ports }: Pick<Runtime, 'ports'>): Promise<void> {
-  const pending = [...(pendingListeners.get(ports) ?? [])];
-  pendingListeners.delete(ports);
-  if (pending.length === 0 || (await endsWithin(ports.clock, LISTENER_GRACE_MS, Promise.all(pending)))) return;
-  ports.log.warn(`A listener has not finished after ${LISTENER_GRACE_MS / 1000} s, and is no longer waited for.`);
 }

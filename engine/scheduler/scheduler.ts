@@ -17,9 +17,11 @@ import { AbandonedError } from './invoke.ts';
 import { isLeased, LeaseLostError } from './lease.ts';
 import { Ledger, type OpenContents, readContents } from './ledger.ts';
 import { finishPublishing } from './outputs.ts';
-import { checkOutputs } from './publish.ts';
+import { checkOutputs } from './check-outputs.ts';
 import { reportFinished } from './report.ts';
-import { bestEffort, DEFAULT_TUNING, notify, type Runtime, type TickOptions, type Tuning } from './runtime.ts';
+import { bestEffort } from '../storage/best-effort.ts';
+import { notify } from './listeners.ts';
+import { DEFAULT_TUNING, type Runtime, type TickOptions, type Tuning } from './runtime.ts';
 
 /**
  * - `current`: every batch that is due has committed.
@@ -91,8 +93,8 @@ export class Scheduler {
     const [seen, { paused }] = await Promise.all([readHead(ports), readControl(ports)]);
     const due = latestTime(seen.head, pipeline.batchInterval, ports.clock.now(), options);
     const latest = options.flush ? whenAllDue(eventSlides(pipeline), due) : due;
-    const reasonToRest = paused ? 'paused' : this.#reasonToRest(seen.head, latest);
-    if (reasonToRest) return { status: reasonToRest, batches };
+    const reasonToSkip = paused ? 'paused' : this.#reasonToSkip(seen.head, latest);
+    if (reasonToSkip) return { status: reasonToSkip, batches };
 
     // 2. Lease. Every later write to the head is conditional on it.
     let ledger: Ledger | undefined;
@@ -120,7 +122,7 @@ export class Scheduler {
     for (const [id, each] of connectorsOf(pipeline)) await bestEffort(ports, `close ${id}`, () => each.close?.());
   }
 
-  #reasonToRest(head: Head, latest: number): TickStatus | undefined {
+  #reasonToSkip(head: Head, latest: number): TickStatus | undefined {
     const { pipeline, ports, tuning } = this.runtime;
     if (!head.plan && !head.unpublished && head.time !== undefined && head.time >= latest) return 'current';
     if (tuning.exclusive) return undefined;

@@ -1,5 +1,6 @@
 /** Reads and writes sorted segments, through the cache. Whatever is read is checked, so damage is never an absent key. */
-import { type BlobWriter, describeBlob, readBlob, type Storage } from '../storage/blobs.ts';
+import type { BlobWriter } from '../storage/blob-writer.ts';
+import { describeBlob, readBlob, type Storage } from '../storage/blobs.ts';
 import { decodeBytes, FRAME_HEADER_BYTES } from '../storage/frames.ts';
 import type { SortedSegment } from '../storage/records.ts';
 import type { BlockCache } from './block-cache.ts';

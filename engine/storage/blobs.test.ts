@@ -1,7 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { ManualClock } from '../testing/manual-clock.ts';
 import { memoryPorts } from '../testing/memory-ports.ts';
-import { BlobWriter, readBlob } from './blobs.ts';
+import { BlobWriter } from './blob-writer.ts';
+import { readBlob } from './blobs.ts';
 
 test('what is added soon is written before the flush, which reports a write that failed', async () => {
   const ports = memoryPorts(new ManualClock());

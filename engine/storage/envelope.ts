@@ -1,5 +1,6 @@
 /** A request or a reply as JSON text. One too large for the invoker goes through the object store. */
-import { type BlobRef, BlobWriter, deleteBlobs, describeBlob, readBlob } from './blobs.ts';
+import { BlobWriter } from './blob-writer.ts';
+import { type BlobRef, deleteBlobs, describeBlob, readBlob } from './blobs.ts';
 import { decodeValue, encodeValue } from './frames.ts';
 import type { Ports } from './ports.ts';
 import { parse, stringify } from './values.ts';

@@ -3,7 +3,8 @@
  * digits of a binary counter do, and the manifest says which of each page's panes are left.
  */
 import { firstWhere } from '../sorted.ts';
-import { type BlobRef, type BlobWriter, describeBlob, readBlob, type Storage } from './blobs.ts';
+import type { BlobWriter } from './blob-writer.ts';
+import { type BlobRef, describeBlob, readBlob, type Storage } from './blobs.ts';
 import { decodeValue, encodeValue } from './frames.ts';
 import type { Manifest, Pane, PanePage, Store } from './records.ts';
 

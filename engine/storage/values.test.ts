@@ -2,7 +2,8 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { decodeValue, encodeValue, FrameWriter, readFrames } from './frames.ts';
-import { copyValue, parse, stringify } from './values.ts';
+import { copyValue } from './copy.ts';
+import { parse, stringify } from './values.ts';
 
 const anything = fc.anything({
   withBigInt: true,

@@ -9,11 +9,11 @@ import { type ClassCodec, codecOf, revive } from './classes.ts';
 /** How deep a record may be as it enters a shuffle or a window. */
 export const MAX_DEPTH = 1000;
 /** Operators wrap records, and a tag adds a level, so what has once been let in has room to spare. */
-const MAX_STORED_DEPTH = 2 * MAX_DEPTH + 100;
+export const MAX_STORED_DEPTH = 2 * MAX_DEPTH + 100;
 /** An instance counts as this many more levels, for its tag and for the stack that it takes. */
-const LEVELS_OF_AN_INSTANCE = 2;
+export const LEVELS_OF_AN_INSTANCE = 2;
 /** Copying this many parts costs about as much as a call of a callback. */
-const SMALL_PARTS = 32;
+export const SMALL_PARTS = 32;
 
 const TYPED_ARRAYS = {
   Int8Array,
@@ -31,7 +31,7 @@ const TYPED_ARRAYS = {
 type TypedArrayName = keyof typeof TYPED_ARRAYS;
 const BUILT_INS = [Buffer, ...Object.values(TYPED_ARRAYS), Object, Array, Date, Map, Set];
 
-type Fields = Record<string, unknown>;
+export type Fields = Record<string, unknown>;
 
 /** The value would not come back from storage as it went in. */
 export class UnstorableError extends Error {}
@@ -39,7 +39,7 @@ export class UnstorableError extends Error {}
 /** Unlike a wrong type, this can come of one record's data. */
 export class TooDeepError extends UnstorableError {}
 
-function tooDeep(): TooDeepError {
+export function tooDeep(): TooDeepError {
   return new TooDeepError(
     `a value that contains itself, or is over ${MAX_DEPTH} levels deep, cannot be stored or copied`,
   );
@@ -48,7 +48,7 @@ function tooDeep(): TooDeepError {
 /** The end of the advice, which does not hold for a cursor or for what goes through a queue. */
 export const OR_A_CLASS = ", or a class that is named in the context's `classes`";
 
-function unstorable(what: string): UnstorableError {
+export function unstorable(what: string): UnstorableError {
   return new UnstorableError(
     `${what} cannot be stored or copied. Use strings, numbers, booleans, null, bigints, dates, byte arrays, ` +
       `arrays, plain objects, Maps and Sets${OR_A_CLASS}`,
@@ -143,7 +143,7 @@ function builtInForm(value: object, prototype: unknown, depth: number): unknown 
 }
 
 /** It has no gaps, and no fields such as a match's `groups`. Names are listed after indexes. */
-function isPlainArray(array: unknown[]): boolean {
+export function isPlainArray(array: unknown[]): boolean {
   const { length } = array;
   // Listing a long array's indexes as text would cost more than all else that is done with it.
   if (length > SMALL_PARTS)
@@ -165,7 +165,7 @@ function entriesForm(entries: unknown[][], depth: number): unknown[] {
   return entries.map((entry) => arrayForm(entry, depth + 1));
 }
 
-function withFields(bare: object, fields: readonly [string, unknown][]): object {
+export function withFields(bare: object, fields: readonly [string, unknown][]): object {
   // Defining, unlike assigning, is safe for the name `__proto__`.
   for (const [name, value] of fields) {
     Object.defineProperty(bare, name, { value, enumerable: true, writable: true, configurable: true });
@@ -198,7 +198,7 @@ function fieldsForm(fields: Fields, depth: number): Fields {
   return form;
 }
 
-function bytesForm(value: object): unknown {
+export function bytesForm(value: object): unknown {
   const name = value.constructor?.name;
   const type = name === 'Buffer' ? Buffer : TYPED_ARRAYS[name as TypedArrayName];
   if (!ArrayBuffer.isView(value) || Object.getPrototypeOf(value) !== type?.prototype) {
@@ -259,93 +259,4 @@ export function stringify(value: unknown): string {
 
 export function parse(text: string): unknown {
   return fromJsonForm(JSON.parse(text));
-}
-
-/** What a trip through storage would give, without the trip. It refuses what storage refuses. */
-export function copyValue<T>(value: T): T {
-  return typeof value === 'string' || typeof value === 'number' ? value : (copy(value, 0, refuse) as T);
-}
-
-/** As `copyValue`, for a record on its way into storage, which is when its depth is checked. */
-export function copyRecord<T>(record: T): T {
-  if (typeof record === 'string' || typeof record === 'number') return record;
-  return copy(record, MAX_STORED_DEPTH - MAX_DEPTH, refuse) as T;
-}
-
-/** As `copyValue`, but what cannot be stored is shared, not refused. */
-export function copyPlainParts<T>(value: T): T {
-  if (typeof value !== 'object') return value;
-  try {
-    return copy(value, 0, undefined) as T;
-  } catch (error) {
-    if (error instanceof TooDeepError) return value;
-    throw error;
-  }
-}
-
-/** Whether a copy is cheap. It looks at only a few of the parts. */
-export function isSmall(value: unknown): boolean {
-  return partsLeft(value, SMALL_PARTS) > 0;
-}
-
-function partsLeft(value: unknown, room: number): number {
-  let left = room - 1;
-  if (typeof value !== 'object' || value === null || left <= 0) return left;
-  if (ArrayBuffer.isView(value)) return left - value.byteLength / 8;
-  if (Symbol.iterator in value) {
-    for (const item of value as Iterable<unknown>) if ((left = partsLeft(item, left)) <= 0) break;
-  } else {
-    for (const name in value) if ((left = partsLeft((value as Fields)[name], left)) <= 0) break;
-  }
-  return left;
-}
-
-type Refuse = ((value: unknown) => never) | undefined;
-
-function refuse(value: unknown): never {
-  toJsonForm(value);
-  throw unstorable(describeType(value));
-}
-
-function copy(value: unknown, depth: number, onForeign: Refuse): unknown {
-  if (typeof value !== 'object') {
-    return onForeign && (typeof value === 'function' || typeof value === 'symbol') ? onForeign(value) : value;
-  }
-  if (value === null) return null;
-  if (depth > MAX_STORED_DEPTH) throw tooDeep();
-  const prototype: unknown = Object.getPrototypeOf(value);
-  if (prototype === Array.prototype && isPlainArray(value as unknown[])) {
-    return copyItems((value as unknown[]).slice(), depth, onForeign);
-  }
-  if (prototype === Object.prototype || prototype === null) {
-    const fields: Fields = { ...value };
-    for (const name in fields) fields[name] = copy(fields[name], depth + 1, onForeign);
-    return prototype === null ? Object.setPrototypeOf(fields, null) : fields;
-  }
-  return copyOther(value, prototype, depth, onForeign);
-}
-
-function copyOther(value: object, prototype: unknown, depth: number, onForeign: Refuse): unknown {
-  const codec = codecOf(value);
-  if (codec)
-    return codec.decode(
-      withPayload(codec, value, (payload, at) => copy(payload, at, onForeign), depth + 1 + LEVELS_OF_AN_INSTANCE),
-    );
-  if (ArrayBuffer.isView(value) && isStorableClass(prototype)) return fromJsonForm(bytesForm(value));
-
-  const copyEntries = <Entry extends unknown[]>(entries: Entry[]) =>
-    entries.map((entry) => copyItems(entry, depth + 1, onForeign));
-  let bare: object;
-  if (prototype === Array.prototype) bare = new Array<unknown>((value as unknown[]).length);
-  else if (prototype === Date.prototype) bare = new Date((value as Date).getTime());
-  else if (prototype === Map.prototype) bare = new Map(copyEntries([...(value as Map<unknown, unknown>)]));
-  else if (prototype === Set.prototype) bare = new Set(copyItems([...(value as Set<unknown>)], depth, onForeign));
-  else return onForeign ? onForeign(value) : value;
-  return withFields(bare, copyEntries(Object.entries(value)));
-}
-
-/** Replaces each item with a copy. */
-function copyItems<Items extends unknown[]>(items: Items, depth: number, onForeign: Refuse): Items {
-  for (let i = 0; i < items.length; i++) items[i] = copy(items[i], depth + 1, onForeign);
-  return items;
 }

@@ -1,6 +1,6 @@
 import { sliceBounds } from '../plan/dataset.ts';
 import type { Source } from '../contract/source.ts';
-import { copyPlainParts } from '../storage/values.ts';
+import { copyPlainParts } from '../storage/copy.ts';
 
 type Split = [batch: number, from: number, to: number];
 

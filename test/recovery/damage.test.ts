@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { StreamingContext, type State } from '../../engine/index.ts';
-import { storeRefs } from '../../engine/storage/head.ts';
+import { storeRefs } from '../../engine/storage/manifest-blobs.ts';
 import { HEAD_KEY } from '../../engine/storage/names.ts';
 import { Dice } from '../simulation/dice.ts';
 import { countWords, ones, type Program, Rig } from '../support/rig.ts';

@@ -200,7 +200,9 @@ test('in JSON Lines a record that is torn after a comma is two dead letters, but
   expect(records).toEqual(IDS);
   expect(await rig.deadLetters()).toMatchObject([{ record: '{"a": 1,' }, { record: ' "b": 2}' }]);
   for (const value of [{ a: [1] }, { a: 1, b: 2 }]) {
-    await expect(readFile(around(JSON.stringify(value, null, 1)), JSONL, DEAD_LETTER)).rejects.toThrow('spread over lines');
+    await expect(readFile(around(JSON.stringify(value, null, 1)), JSONL, DEAD_LETTER)).rejects.toThrow(
+      'spread over lines',
+    );
   }
 });
 

@@ -2,9 +2,9 @@
  * Tumbling and sliding windows, numbered by their starts. An entry holds a run of windows of one key, as many as any record
  * is in. So a record is in a run's first few windows or in its last few, and is stored once for the run, not once for each.
  */
-import type { Merger } from '../../compute/key-table.ts';
+import type { Merger } from '../../compute/merger.ts';
 import type { Combiner } from '../../plan/dataset.ts';
-import { copyValue } from '../../storage/values.ts';
+import { copyValue } from '../../storage/copy.ts';
 import { byTime, indexAt } from './timed-list.ts';
 import type { EntryKey, Keeper, Moment, TimedOperator } from './timed-operator.ts';
 import { combineByGroup, isSpan, mergerOf, type Span, type WindowInput } from './window-input.ts';

@@ -1,5 +1,5 @@
 /** `intervalJoin`: each key's entry is the records of both sides that a record yet to come could match. */
-import { copyValue } from '../../storage/values.ts';
+import { copyValue } from '../../storage/copy.ts';
 import {
   byTime,
   earliestOf,

@@ -3,7 +3,7 @@ import { naming, refusePromise } from '../../compute/record-errors.ts';
 import { SafeFold } from '../../compute/safe-fold.ts';
 import { usageError } from '../../errors.ts';
 import type { Callback } from '../../plan/dataset.ts';
-import { copyPlainParts, copyValue } from '../../storage/values.ts';
+import { copyPlainParts, copyValue } from '../../storage/copy.ts';
 import { StateDoubts } from '../state-doubts.ts';
 import { StateHandle } from '../state-handle.ts';
 import type { State } from '../state.ts';
@@ -47,7 +47,7 @@ export class ProcessCalls {
     this.#handlers = handlers;
     this.#moment = moment;
     this.#doubts = new StateDoubts(label, job.errors);
-    if (!job.errors.goesOn) return;
+    if (!job.errors.setsAside) return;
     this.#fold = new SafeFold({
       apply: (state, call) => this.#apply(state, call),
       replay: (state, call) => naming(label, () => this.#apply(state, call)),

@@ -1,7 +1,7 @@
 /** Session windows: each key's entry is its open sessions, in order. */
 import { thrownBy } from '../../compute/safe-fold.ts';
 import type { Combiner } from '../../plan/dataset.ts';
-import { copyValue } from '../../storage/values.ts';
+import { copyValue } from '../../storage/copy.ts';
 import { byTime } from './timed-list.ts';
 import type { Keeper, Moment, Timed, TimedOperator } from './timed-operator.ts';
 import { combineByGroup, isSpan, mergerOf, type Span, type WindowInput } from './window-input.ts';
@@ -29,7 +29,7 @@ function keeper(gap: number, combiner: Combiner, moment: Moment): Keeper<Span[],
       return [];
     }
     const create = () => (combiner.create ? combiner.create(copyValue(value)) : copyValue(value));
-    const thrown = thrownBy(job.errors.goesOn ? () => combiner.merge(copyValue(open[0]![2]), create()) : create);
+    const thrown = thrownBy(job.errors.setsAside ? () => combiner.merge(copyValue(open[0]![2]), create()) : create);
     if (thrown) job.errors.fail(label, [key, value], thrown.error);
     return thrown ? [] : [[time, time, create()]];
   };

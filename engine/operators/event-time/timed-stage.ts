@@ -7,7 +7,7 @@ import type { Chunk } from '../../plan/dataset.ts';
 import { hasKeys } from '../../state/shards.ts';
 import { keyId } from '../../storage/keys.ts';
 import type { StateStore } from '../../storage/records.ts';
-import { copyValue } from '../../storage/values.ts';
+import { copyValue } from '../../storage/copy.ts';
 import { keepIfIdle, withKeys } from '../keyed-state.ts';
 import { TimedEntries } from './timed-entries.ts';
 import type { Moment, TimedOperator } from './timed-operator.ts';

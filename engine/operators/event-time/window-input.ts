@@ -1,10 +1,10 @@
 /** The map side of an event-time window: a key's records that must end up in the same windows are combined at once. */
 import type { Job } from '../../compute/job.ts';
-import { Merger } from '../../compute/key-table.ts';
+import { Merger } from '../../compute/merger.ts';
 import { refusePromise } from '../../compute/record-errors.ts';
 import { type Combining, openCombining } from '../../compute/combining.ts';
 import type { Combiner, Consumer } from '../../plan/dataset.ts';
-import { copyRecord } from '../../storage/values.ts';
+import { copyRecord } from '../../storage/copy.ts';
 import type { Moment, Timed } from './timed-operator.ts';
 
 /** Some records of one key: the times of the earliest and the latest, and their combined value. */
@@ -33,7 +33,7 @@ export function combineByGroup(
   let held = 0;
   const release = () => {
     for (const combining of groups.values()) {
-      const { keys, values } = combining.fitForStorage();
+      const { keys, values } = combining.withoutBadValues();
       for (let slot = 0; slot < keys.length; slot++) next.push([keys[slot], values[slot]]);
     }
     groups.clear();

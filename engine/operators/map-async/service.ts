@@ -2,7 +2,7 @@
 import type { Callback } from '../../contract/checks.ts';
 import { MillraceError } from '../../errors.ts';
 import { backoff, retry } from '../../retry.ts';
-import { copyPlainParts } from '../../storage/values.ts';
+import { copyPlainParts } from '../../storage/copy.ts';
 import { startTimer, systemClock } from '../../system.ts';
 import { showsOutage } from './outage.ts';
 

@@ -87,7 +87,7 @@ class CallQueue implements Consumer {
 
   async #call(waiting: QueuedRecord): Promise<void> {
     this.#running++;
-    const outcome = await this.#service.call(waiting.record, this.#job.errors.goesOn, this.#stopped.signal);
+    const outcome = await this.#service.call(waiting.record, this.#job.errors.setsAside, this.#stopped.signal);
     waiting.outcome = outcome;
     if ('error' in outcome && outcome.error instanceof CallTimeoutError) this.#timeouts++;
     this.#running--;
@@ -96,7 +96,7 @@ class CallQueue implements Consumer {
   }
 
   #isUnexplained({ outcome }: QueuedRecord): boolean {
-    return this.#job.errors.goesOn && outcome !== undefined && 'fault' in outcome && outcome.fault === 'unknown';
+    return this.#job.errors.setsAside && outcome !== undefined && 'fault' in outcome && outcome.fault === 'unknown';
   }
 
   /** A record that failed before any had passed waits for one to pass, and is then called again, to be judged by it. */

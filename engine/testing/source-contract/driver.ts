@@ -2,7 +2,8 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { type Budget, type Cut, type ReadContext, type Source, sourceContext } from '../../contract/source.ts';
 import { messageOf } from '../../errors.ts';
-import { BlobWriter, readBlob } from '../../storage/blobs.ts';
+import { BlobWriter } from '../../storage/blob-writer.ts';
+import { readBlob } from '../../storage/blobs.ts';
 import { decodeValue, encodeValue } from '../../storage/frames.ts';
 import type { Ports } from '../../storage/ports.ts';
 import { systemClock } from '../../system.ts';

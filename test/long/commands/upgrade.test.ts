@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openLocalPorts } from '../../../engine/local/ports.ts';
 import { openState } from '../../../engine/open-state.ts';
-import { BlobWriter } from '../../../engine/storage/blobs.ts';
+import { BlobWriter } from '../../../engine/storage/blob-writer.ts';
 import { encodeValue, FrameWriter } from '../../../engine/storage/frames.ts';
 import { readHead, unbox } from '../../../engine/storage/head.ts';
 import { partitionOf } from '../../../engine/storage/keys.ts';

@@ -10,7 +10,7 @@ const HEADER_BYTES = 144;
  * Whether an LMDB file ends before a root of its trees, as after a copy that broke off. LMDB itself would read past the
  * end of its map, which kills the process. The last page in use is no guide: a sound file may end before it.
  */
-export function isCutShort(file: string): boolean {
+export function isTruncated(file: string): boolean {
   const descriptor = openSync(file, 'r+');
   const headerAt = (position: number): Buffer => {
     const header = Buffer.alloc(HEADER_BYTES);
