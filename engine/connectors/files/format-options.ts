@@ -164,6 +164,6 @@ function checkNames(option: string, names: readonly string[] | undefined): strin
   if (names === undefined) return undefined;
   const areNames = Array.isArray(names) && names.length > 0 && names.every((name) => name && typeof name === 'string');
   if (!areNames || new Set(names).size < names.length)
-    refuse(`The ${option} of fileStream`, 'an array of different names', names);
+    refuse(`The ${option} of fileStream`, 'an array of different names, none of them empty', names);
   return [...names];
 }
