@@ -57,7 +57,8 @@ test('polls share one reading, which fetches only the new history', async () => 
 
   harness.clock.advanceTo(6000);
   expect((await json('/api/overview')).status.batches).toHaveLength(2);
-  expect(get.mock.calls.map(([{ name }]) => name).sort()).toEqual(['2', 'control', 'head']);
+  const startFailures = ['compute', 'receiver', 'scheduler'];
+  expect(get.mock.calls.map(([{ name }]) => name).sort()).toEqual(['2', 'control', 'head', ...startFailures].sort());
 });
 
 test('it looks up a key, and explains a wrong request', async () => {

@@ -9,6 +9,8 @@ import type { Bundle } from './bundle.ts';
 import { mapStackTraces } from './stack-traces.ts';
 import { entryPoints } from './this-package.ts';
 
+const IMPORT_LITERALLY = 'The bundler cannot follow a computed name. Import it by a literal name.';
+
 /** Every thread that imports the same bundle gets a pipeline with the same fingerprint. */
 export async function importPipeline(bundle: Bundle): Promise<Pipeline> {
   const { file, hash } = bundle;
@@ -19,7 +21,9 @@ export async function importPipeline(bundle: Bundle): Promise<Pipeline> {
     exported = await import(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);
   } catch (error) {
     if (error instanceof MillraceError) throw error;
-    throw new MillraceError('usage', `Loading ${file} failed: ${withNames(messageOf(error), file)}`, { cause: error });
+    const message = withNames(messageOf(error), file);
+    const remedy = message.startsWith('Failed to resolve module specifier') ? ` ${IMPORT_LITERALLY}` : '';
+    throw new MillraceError('usage', `Loading ${file} failed: ${message}${remedy}`, { cause: error });
   }
   return contextIn(exported, file).graph.seal(hash);
 }

@@ -54,7 +54,7 @@ function sortByDigit(
 }
 
 /** Where a prefetch leaves what it read, so that the compiler keeps the reads. */
-export const prefetched = new Int32Array(1);
+export const prefetched: Int32Array = new Int32Array(1);
 
 /** In a loop this short the processor fetches many entries at once, which takes a tenth as long as one by one. */
 export function prefetch({ entries, indexes }: HashOrder, places: readonly number[]): void {

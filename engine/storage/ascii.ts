@@ -5,7 +5,7 @@ export const SHORT_TEXT = 16;
 const MAX_COPIED = 256;
 
 /** What `copyIfAscii` last copied. A character takes at most three bytes. */
-export const ascii = Buffer.alloc(3 * MAX_COPIED);
+export const ascii: Buffer = Buffer.alloc(3 * MAX_COPIED);
 
 /** Says whether the text is worth copying and is all ASCII, in which case each byte of `ascii` is one of its units. */
 export function copyIfAscii(text: string): boolean {

@@ -20,6 +20,11 @@ test.each([
     pipelineFile("import { days } from 'millrace'; days(1);"),
     /^Error: Loading p\.ts failed: .*'millrace' does not provide an export named 'days'/,
   ],
+  [
+    'a computed import',
+    pipelineFile("await import(['some', 'package'].join('-'));"),
+    /"some-package".*by a literal name/,
+  ],
   ['a bad interval', pipelineFile('', 'batchInterval: -5'), /batchInterval must be .* not -5\.\n +at .*p\.ts:2:\d+\n$/],
   ['a start of its own', pipelineFile('await ssc.start();'), /calls ssc\.start\(\).*Remove the call.*\n.*p\.ts:3:/],
   ['an await that never ends', pipelineFile('await new Promise(() => {});'), /can never settle/],

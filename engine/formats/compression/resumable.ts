@@ -22,7 +22,12 @@ export class ResumableStreams {
   readonly #kept: Stream[] = [];
 
   /** A range of what `open` gives, which must hold nothing open while it is left alone. Equal keys mean equal content. */
-  async *read(key: string | undefined, open: () => AsyncGenerator<Buffer>, start: number, end: number) {
+  async *read(
+    key: string | undefined,
+    open: () => AsyncGenerator<Buffer>,
+    start: number,
+    end: number,
+  ): AsyncGenerator<Buffer> {
     const stream = this.#take(key, start) ?? { key, chunks: open(), behind: [], from: 0, until: 0 };
     let isSound = true;
     try {

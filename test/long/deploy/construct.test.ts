@@ -10,10 +10,10 @@ import { SnsDestination } from 'aws-cdk-lib/aws-s3-notifications';
 import { Topic } from 'aws-cdk-lib/aws-sns';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { ALARM_METRIC_COUNT } from '../engine/aws/defaults.ts';
-import { stackIn } from '../test/deployment/synth.ts';
-import { temporaryFolder } from '../test/support/temporary-folder.ts';
-import { StreamingPipeline } from './index.ts';
+import { ALARM_METRIC_COUNT } from '../../../engine/aws/defaults.ts';
+import { stackIn } from '../../deployment/synth.ts';
+import { temporaryFolder } from '../../support/temporary-folder.ts';
+import { StreamingPipeline } from '../../../infra/index.ts';
 
 const PLAIN = `ssc.sqsStream({ id: 'in' }).saveAsTextFiles('out/lines');`;
 const EDITED = `ssc.textFileStream('drop zone/', { id: 'files' }).print();
