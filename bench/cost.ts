@@ -44,7 +44,7 @@ export async function bundle(): Promise<void> {
     const bytes = code.reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
 
     const url = JSON.stringify(pathToFileURL(join(folder, 'index.mjs')));
-    const script = `const start = performance.now(); await import(${url}); console.log(performance.now() - start);`;
+    const script = `const start = performance.now(); await (await import(${url})).started; console.log(performance.now() - start);`;
     const env = {
       [SETTINGS_VARIABLE]: JSON.stringify({ service: 'bench', tableName: 'none', bucket: 'none', queueUrls: [] }),
       // Importing calls nothing. If it did, it would meet a closed port.

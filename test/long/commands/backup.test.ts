@@ -36,7 +36,7 @@ test('a running pipeline is backed up, and goes on in another data directory', a
   expect(await run('backup', '--to', 'p.ts')).toMatchObject({ code: 1 });
   expect(await run('backup', '--to', 'x', '--table', 't')).toEqual(says(1, '--table and --bucket together'));
 
-  expect(await run('restore', '--from', 'my backup/', '--data-dir', 'new')).toEqual(says(0, '`millrace run` goes on'));
+  expect(await run('restore', '--from', 'my backup/', '--data-dir', 'new')).toEqual(says(0, '`millrace run` resumes'));
   expect(new Set(Object.values(await totals('--data-dir', 'new'))).size).toBe(1);
   expect(await run('run', '--drain', '--workers', '1', '--data-dir', 'new')).toMatchObject({ code: 0 });
   expect(await totals('--data-dir', 'new')).toEqual(each(60));
