@@ -7,6 +7,8 @@ import { lockDataDirectory } from './lock.ts';
 import { openLocalPorts } from './ports.ts';
 
 export const DEFAULT_DATA_DIR = '.millrace';
+/** A task costs no request here, so less work is worth dividing than on Lambda. */
+const TASK_BYTES = 256 * 1024;
 
 export interface LocalRunOptions extends RunOptions {
   dataDir: string;
@@ -33,7 +35,7 @@ export async function startLocalRun(pipeline: Pipeline, options: LocalRunOptions
     const ports = await openLocalPorts({ dataDir, pipeline: pipeline.name, log, defersBlobs: true });
     closers.push(() => ports.close());
     const invoker = options.invoker(ports);
-    const scheduler = new Scheduler(pipeline, ports, invoker, { exclusive: true });
+    const scheduler = new Scheduler(pipeline, ports, invoker, { exclusive: true, taskBytes: TASK_BYTES });
     closers.push(
       () => invoker.close?.(),
       () => scheduler.close(),
