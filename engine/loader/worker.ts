@@ -1,20 +1,14 @@
 /** A worker thread: the compute function of a local run. */
-import { setFlagsFromString } from 'node:v8';
 import { parentPort } from 'node:worker_threads';
 import { Compute } from '../compute/compute.ts';
 import { toReport } from '../errors.ts';
 import { connectorsOf } from '../plan/graph.ts';
 import { bestEffort } from '../storage/best-effort.ts';
+import { HeapGrowth } from './heap-growth.ts';
 import { importPipeline } from './load.ts';
 import { stderrLog } from '../local/log.ts';
 import { openLocalPorts } from '../local/ports.ts';
 import type { FromWorker, ToWorker, WorkerSetup } from './worker-messages.ts';
-
-/**
- * On a large machine V8 lets garbage, buffers too, come to three times what is live. Collecting sooner takes a fifth more
- * time, so it begins only once state has outgrown the cache, and its blocks stream through as garbage.
- */
-const HEAP_GROWTH_FLAG = '--heap-growing-percent=50';
 
 const post = (message: FromWorker) => parentPort!.postMessage(message);
 
@@ -37,15 +31,14 @@ async function open({ bundle, dataDir }: WorkerSetup) {
 }
 
 let opening: ReturnType<typeof open> | undefined;
-let collectsEarly = false;
+const heapGrowth = new HeapGrowth();
 
 async function runTask(id: number, request: string): Promise<void> {
   try {
-    const { compute } = await opening!;
+    const { compute, ports } = await opening!;
+    const startedAt = ports.clock.now();
     post({ type: 'reply', id, text: await compute.handle(request) });
-    if (collectsEarly || !compute.host.blocks.isOutgrown) return;
-    collectsEarly = true;
-    setFlagsFromString(HEAP_GROWTH_FLAG);
+    heapGrowth.afterTask(ports.clock.now() - startedAt, compute.host.blocks);
   } catch (error) {
     post({ type: 'failure', id, error: toReport(error) });
   }

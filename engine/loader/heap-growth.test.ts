@@ -1,0 +1,23 @@
+import { expect, test } from 'vitest';
+import { HeapGrowth } from './heap-growth.ts';
+
+function percentsAfter(...spells: [tasks: number, elapsedMs: number, isOutgrown?: boolean][]) {
+  const percents: number[] = [];
+  const growth = new HeapGrowth((flag) => void percents.push(Number(flag.split('=')[1])));
+  for (const [tasks, elapsedMs, isOutgrown = false] of spells) {
+    for (let i = 0; i < tasks; i++) growth.afterTask(elapsedMs, { isOutgrown });
+  }
+  return percents;
+}
+
+test('a few short tasks among long ones change nothing', () => {
+  expect(percentsAfter([3, 5], [1, 400], [7, 5], [1, 400])).toEqual([]);
+});
+
+test('collections are put off only while tasks stay short', () => {
+  expect(percentsAfter([50, 5], [2, 400])).toEqual([300, 0]);
+});
+
+test('state that has outgrown the cache is collected early, however short the tasks', () => {
+  expect(percentsAfter([50, 5], [50, 5, true])).toEqual([300, 50]);
+});
