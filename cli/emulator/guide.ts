@@ -1,14 +1,14 @@
 /** What `millrace emulate` says once the pipeline runs. */
 import type { Pipeline } from '../../engine/plan/graph.ts';
+import type { Ports } from '../../engine/storage/ports.ts';
 import { savedOutputsOf } from '../saved-outputs.ts';
 import { feedableSources } from '../feedable-sources.ts';
 import { printable, shellWord, table } from '../table.ts';
-import type { Target } from '../target.ts';
 
 /** `logGroups` are the schedulers', and `stack` is the one that the user chose, if they did. */
 export function guide(
   file: string,
-  { pipeline, ports }: Pick<Target, 'pipeline' | 'ports'>,
+  { pipeline, ports }: { pipeline: Pipeline; ports: Ports },
   logGroups: string[],
   stack?: string,
 ) {

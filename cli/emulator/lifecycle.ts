@@ -6,20 +6,12 @@ import { stderrLog as log } from '../../engine/local/log.ts';
 import { retry } from '../../engine/retry.ts';
 import { systemClock } from '../../engine/system.ts';
 import { type Health, probe } from './health.ts';
+import type { Started } from './launched.ts';
 import { dockerFault, launchLocalStack, stopLocalStack } from './localstack.ts';
 import { launchMiniStack, stopMiniStack } from './ministack.ts';
 import { cacheFolder, readRecord, writeRecord } from './records.ts';
 
 export type EmulatorChoice = 'localstack' | 'ministack';
-
-/** `version` is unique, and shows that the pid has not gone to another process since. */
-type Started = { name: 'LocalStack' } | { name: 'MiniStack'; pid: number; version: string };
-
-export interface Launched {
-  started: Started;
-  isAlive(): boolean;
-  log(): string;
-}
 
 const POLL_MS = 250;
 const START_MS = 120_000;

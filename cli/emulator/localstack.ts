@@ -1,7 +1,7 @@
 /** LocalStack, in a container. */
 import { usageError } from '../../engine/errors.ts';
 import { stderrLog as log } from '../../engine/local/log.ts';
-import type { Launched } from './lifecycle.ts';
+import type { Launched } from './launched.ts';
 import { runTool } from './tool.ts';
 
 /** The last that needs no account. */

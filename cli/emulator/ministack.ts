@@ -7,7 +7,7 @@ import { codeOf } from '../../engine/local/disk-errors.ts';
 import { stderrLog as log } from '../../engine/local/log.ts';
 import { randomId } from '../../engine/system.ts';
 import { emulatorEnvironment } from './environment.ts';
-import type { Launched } from './lifecycle.ts';
+import type { Launched } from './launched.ts';
 import { cacheFolder } from './records.ts';
 import { runTool } from './tool.ts';
 
