@@ -179,6 +179,11 @@ export function encodeValue(value: unknown): Buffer {
   return writer.take();
 }
 
+/** As `encodeValue`, for a value that `stringify` has already spelt. */
+export function encodeStringified(text: string): Buffer {
+  return frame(Buffer.from(`[${text}]`), TAGGED, true);
+}
+
 export function decodeValue(bytes: Uint8Array, name: string): unknown {
   for (const values of readFrames(bytes, name)) return values[0];
   throw damaged(name, 'it is empty');

@@ -2,7 +2,7 @@
 import { MillraceError } from '../errors.ts';
 import type { BlobWriter } from './blob-writer.ts';
 import { describeBlob, listBlobs, readBlob, type Storage } from './blobs.ts';
-import { decodeValue, encodeValue, FORMAT_VERSION } from './frames.ts';
+import { decodeValue, encodeStringified, encodeValue, FORMAT_VERSION } from './frames.ts';
 import { CONTROL_KEY, HEAD_KEY, HISTORY_SPACE } from './names.ts';
 import type { Box, Control, Head, Manifest } from './records.ts';
 import { stringify } from './values.ts';
@@ -52,7 +52,8 @@ export async function readControl({ table }: Storage): Promise<Control> {
 
 /** The box may be stored once `blobs` has been flushed. */
 export function box<T>(value: T, blobs: BlobWriter): Box<T> {
-  return stringify(value).length <= MAX_INLINE_CHARACTERS ? { value } : { ref: blobs.add(encodeValue(value)) };
+  const text = stringify(value);
+  return text.length <= MAX_INLINE_CHARACTERS ? { value } : { ref: blobs.add(encodeStringified(text)) };
 }
 
 export async function unbox<T>(storage: Storage, boxed: Box<T>): Promise<T> {

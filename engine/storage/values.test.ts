@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { decodeValue, encodeValue, FrameWriter, readFrames } from './frames.ts';
+import { decodeValue, encodeStringified, encodeValue, FrameWriter, readFrames } from './frames.ts';
 import { copyValue } from './copy.ts';
 import { parse, stringify } from './values.ts';
 
@@ -19,6 +19,7 @@ const anything = fc.anything({
 const trips = {
   frames: (value) => decodeValue(encodeValue(value), 'it'),
   text: (value) => parse(stringify(value)),
+  'text in a frame': (value) => decodeValue(encodeStringified(stringify(value)), 'it'),
   copy: copyValue,
 };
 
