@@ -1,7 +1,8 @@
 import { Console } from 'node:console';
+import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { DEFAULT_RATE, estimateCost, type PipelineEstimate } from '../../engine/cost/estimate.ts';
-import type { Sample } from '../../engine/cost/feeds.ts';
+import type { Sample } from '../../engine/cost/feed.ts';
 import { messageOf, usageError } from '../../engine/errors.ts';
 import { formatBytes, formatCount, formatDollars, formatDuration } from '../../engine/inspect/units.ts';
 import { bundlePipeline } from '../../engine/loader/bundle.ts';
@@ -44,7 +45,7 @@ export async function cost(file: string, options: CostCommandOptions): Promise<v
   });
 
   const { name, batchInterval } = pipeline;
-  const load = samples.size === 0 ? 'idle' : `at ${formatCount(rate)} records a second`;
+  const load = samples.size === 0 ? 'idle' : `at ${counted(rate, 'records')} a second`;
   const lines = [
     `Estimate for "${name}" on AWS, ${load}, every ${formatDuration(batchInterval)}: ${formatDollars(estimate.monthly)} a month`,
     '',
@@ -58,13 +59,12 @@ export async function cost(file: string, options: CostCommandOptions): Promise<v
   process.stdout.write(`${options.json ? JSON.stringify(report) : lines.join('\n')}\n`);
 }
 
+const counted = (count: number, plural: string) =>
+  `${formatCount(count)} ${count === 1 ? plural.replace(/s$/, '') : plural}`;
+
 function rowsOf({ services }: Pick<PipelineEstimate, 'services'>): string[][] {
   const amount = (quantity: number, unit: string) =>
-    unit === 'bytes'
-      ? formatBytes(quantity)
-      : unit === 'ms'
-        ? formatDuration(quantity)
-        : `${formatCount(quantity)} ${unit}`;
+    unit === 'bytes' ? formatBytes(quantity) : unit === 'ms' ? formatDuration(quantity) : counted(quantity, unit);
   return services.flatMap(({ service, monthly, items }) => [
     [service, '', formatDollars(monthly)],
     ...items.map((item) => [`  ${item.label}`, amount(item.quantity, item.unit), formatDollars(item.monthly)]),
@@ -75,15 +75,17 @@ function rowsOf({ services }: Pick<PipelineEstimate, 'services'>): string[][] {
 async function readSamples({ sources }: Pipeline, inputs: string[], isJson: boolean): Promise<Map<string, Sample>> {
   const samples = new Map<string, Sample>();
   const shared: string[] = [];
+  const ids = [...sources.keys()].join(', ');
   for (const input of inputs) {
     const id = [...sources.keys()].find((each) => input.startsWith(`${each}=`));
+    if (id === undefined && input.includes('=') && !existsSync(input))
+      throw usageError(`There is no file ${input}, and no source "${input.split('=')[0]}". The ids: ${ids}.`);
+    if (id !== undefined && samples.has(id)) stderrLog.warn(`${id} is given two samples, and only the last is used.`);
     if (id === undefined) shared.push(input);
     else samples.set(id, await readSample(input.slice(id.length + 1), isJson));
   }
   if (shared.length > 1) {
-    throw usageError(
-      `Say which source each sample is for, as --input ID=FILE. The ids: ${[...sources.keys()].join(', ')}.`,
-    );
+    throw usageError(`Say which source each sample is for, as --input ID=FILE. The ids: ${ids}.`);
   }
   const sample = shared[0] === undefined ? undefined : await readSample(shared[0], isJson);
   for (const id of sources.keys()) if (sample && !samples.has(id)) samples.set(id, sample);
@@ -97,6 +99,8 @@ async function readSample(path: string, isJson: boolean): Promise<Sample> {
     if (isJson) return { records: lines.map((line): unknown => JSON.parse(line)) };
     return /\.[ct]sv$/i.test(path) ? { header: lines[0], records: lines.slice(1) } : { records: lines };
   } catch (error) {
-    throw usageError(`Cannot read the sample ${path}: ${messageOf(error)}. Give a UTF-8 file with one record a line.`);
+    throw usageError(
+      `Cannot read the sample ${path}: ${messageOf(error)}. Give a UTF-8 file with one record a line: for Parquet, a JSON object.`,
+    );
   }
 }

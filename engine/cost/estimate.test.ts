@@ -123,6 +123,41 @@ test('it measures once windows are full, and says what it could not price', asyn
   expect(notes).toContainEqual(expect.stringMatching(/^in falls behind, taking 5 records a batch/));
 });
 
+test.each(['parquet', 'object'])('a stream of %s files is fed from lines of JSON', async (format) => {
+  const seen = new Map();
+  const declare = (ssc) =>
+    ssc
+      .fileStream('in', { format, id: 'in' })
+      .map((row) => seen.set(row.city, row).size)
+      .print();
+  const rows = [
+    { city: 'Zürich', n: 1, tags: ['a'], at: { x: 1.5 } },
+    { city: '東京', n: 2, tags: [], at: { x: 0 } },
+  ];
+  const fed = await estimate(
+    declare,
+    rows.map((row) => JSON.stringify(row)),
+  );
+  expect([...seen.values()]).toEqual(rows);
+  expect(fed.batches.at(-1).records).toBe(10);
+  await expect(estimate(declare, ['Zürich,1'])).rejects.toThrow('Give one JSON object a line');
+});
+
+test('a sample that the pipeline cannot read is said to be the cause', async () => {
+  const declare = (ssc) => ssc.fileStream('in', { format: 'jsonl', id: 'in' }).print();
+  const lines = ['{"a":1}', '{"a":oops}'];
+  await expect(estimate(declare, lines)).rejects.toThrow(/line 2[^]*input is the sample/);
+  const { notes } = await estimate(declare, lines, {}, { onRecordError: 'dead-letter' });
+  expect(notes.join()).toContain('20 records gave 10 dead letters');
+  expect((await estimate(declare, ['{"a":1}'])).notes.join()).not.toContain('dead letters');
+});
+
+test('plain messages are said to change nothing without a queue', async () => {
+  const notesOf = async (declare) => (await estimate(declare, ['a'], { plainMessages: true })).notes.join();
+  expect(await notesOf((ssc) => ssc.textFileStream('in', { id: 'in' }).print())).toContain('changed nothing');
+  expect(await notesOf((ssc) => ssc.sqsStream({ id: 'in' }).print())).not.toContain('changed nothing');
+});
+
 test('bad input is refused', async () => {
   const print = (ssc) => ssc.sqsStream({ id: 'in' }).print();
   await expect(estimate(print, [])).rejects.toThrow('The sample for in is empty');

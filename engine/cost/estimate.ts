@@ -1,12 +1,14 @@
 /** The monthly cost of a pipeline on AWS, from a metered run on sample input. */
 import { seconds } from '../api/durations.ts';
-import { usageError } from '../errors.ts';
+import { MillraceError, usageError } from '../errors.ts';
+import { BlockSource } from '../connectors/queues/source.ts';
 import { formatCount, formatDuration } from '../inspect/units.ts';
 import { eventSlides, type Pipeline } from '../plan/graph.ts';
 import type { ObjectStore } from '../storage/ports.ts';
 import type { BatchInfo } from '../storage/records.ts';
 import { EVENT_TIME_NOTE } from './event-times.ts';
-import { feedFor, type Sample } from './feeds.ts';
+import type { Sample } from './feed.ts';
+import { feedFor } from './feeds.ts';
 import { type Estimate, MONTH_MS, priceMonth, Usage } from './prices.ts';
 import { planRun } from './run-length.ts';
 import { simulate, withStandIns } from './simulate.ts';
@@ -54,7 +56,7 @@ export async function estimateCost(pipeline: Pipeline, options: CostOptions = {}
   const run = planRun(pipeline, [...samples.values()], rate, options.batches);
   const { batches, usage, stored } = await withStandIns(pipeline, feeds, runCallbacks, (simulated) =>
     simulate(simulated, feeds, { samples, rate, schedulerMemory, staticFiles: options.staticFiles, ...run }),
-  );
+  ).catch((error: unknown) => Promise.reject(samples.size > 0 ? blamingSample(error) : error));
 
   const month = fixedUsage(pipeline, { hasDeadLetters: batches.some(({ deadLetters }) => deadLetters > 0) });
   // Only the bucket of a file stream sends events, but then it sends one for every object.
@@ -66,6 +68,13 @@ export async function estimateCost(pipeline: Pipeline, options: CostOptions = {}
   const notes = [...feeds].map(([id, { note }]) => (samples.has(id) ? note : `${id} is idle: it has no sample.`));
   notes.push(...run.notes, ...sinkNotes(pipeline, runCallbacks), ...warnings(pipeline, batches, usage));
   if (samples.size > 0 && eventSlides(pipeline).length > 0) notes.push(EVENT_TIME_NOTE);
+  const isQueue = (id: string) => {
+    const source = pipeline.sources.get(id);
+    return source instanceof BlockSource && !source.receive;
+  };
+  if (plainMessages && ![...samples.keys()].some(isQueue)) {
+    notes.push('--plain-messages changed nothing, since no sqsStream has a sample.');
+  }
   if (!runCallbacks && pipeline.outputs.some(({ spec }) => spec.kind.startsWith('foreach'))) {
     notes.push('The foreachRDD and foreachPartition callbacks were not called, so their time is left out.');
   }
@@ -81,6 +90,13 @@ function checkInput({ sources }: Pipeline, samples: ReadonlyMap<string, Sample>,
   }
 }
 
+function blamingSample(error: unknown): unknown {
+  if (!(error instanceof MillraceError) || !['callback', 'input'].includes(error.kind)) return error;
+  const context =
+    'This was a simulated batch, whose input is the sample, repeated. A file named sample-… is made of it.';
+  return new MillraceError(error.kind, `${error.message}\n${context}`, { cause: error.cause });
+}
+
 function warnings({ batchInterval }: Pipeline, batches: BatchInfo[], usage: Usage): string[] {
   const duration = usage.of('schedulerMs') / batches.length;
   const last = batches.at(-1)!;
@@ -90,6 +106,13 @@ function warnings({ batchInterval }: Pipeline, batches: BatchInfo[], usage: Usag
       ({ id, records }) =>
         `${id} falls behind, taking ${formatCount(records)} records a batch. The rest is not priced.`,
     );
+  const total = (field: 'records' | 'deadLetters') => batches.reduce((sum, batch) => sum + batch[field], 0);
+  if (total('deadLetters') > 0) {
+    notes.push(
+      `${formatCount(total('records'))} records gave ${formatCount(total('deadLetters'))} dead letters, which are priced ` +
+        'in place of their results. Check that the sample is typical.',
+    );
+  }
   if (batchInterval < seconds(1)) notes.push('An interval under 1 s cannot be deployed.');
   if (duration > batchInterval) {
     notes.push(

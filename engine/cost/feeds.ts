@@ -1,35 +1,17 @@
 /** Feeds each source from a sample, in the way that its input would arrive on AWS. */
-import { toJsonText } from '../formats/json-text.ts';
 import { blockProducer, PRODUCER_DEFAULTS } from '../connectors/queues/producer.ts';
 import { BlockSource } from '../connectors/queues/source.ts';
-import { Location } from '../connectors/files/location.ts';
 import type { Source } from '../contract/source.ts';
 import { ManualClock } from '../testing/manual-clock.ts';
 import { RECEIVER_BLOCK_MS } from './assumptions.ts';
-import { BUCKET, type SimulatedDeployment } from './simulated-deployment.ts';
+import { type Feed, type Sample, asLine } from './feed.ts';
+import { fileFeed } from './file-feed.ts';
 import { meteredPorts } from './meter.ts';
 import { queueUnits } from './units.ts';
 
-export interface Sample {
-  /** They are repeated as often as needed. A file source gets each as a line. */
-  records: readonly unknown[];
-  /** The first line of every file, as CSV has. */
-  header?: string;
-}
-
-export interface Feed {
-  /** What runs in the source's place. It never reaches outside the simulation. */
-  source: Source;
-  /** How the input is modelled, and what is left out. */
-  note: string;
-  isInput?(path: string): boolean;
-  /** Delivers what arrives between two times. `take` gives the records that have arrived by a time. */
-  deliver?(deployment: SimulatedDeployment, from: number, to: number, take: (time: number) => unknown[]): Promise<void>;
-}
-
 export function feedFor(id: string, source: Source, sample: Sample | undefined, plainMessages: boolean): Feed {
   const { needs, name } = source;
-  if (needs?.queue === 'file-events') return fileFeed(id, source, sample?.header);
+  if (needs?.queue === 'file-events') return fileFeed(id, source, sample);
   if (name === 'queueStream') return { source, note: `${id} reads only its own array.` };
 
   // Its own queue, in memory, stands in for an existing queue too.
@@ -93,36 +75,4 @@ function sendingPlain(sourceId: string): Feed['deliver'] {
     for (const body of bodies) meter.usage.add('queueSends', queueUnits(Buffer.byteLength(body)));
     await memory.queue(sourceId).send(bodies);
   };
-}
-
-function fileFeed(id: string, source: Source, header: string | undefined): Feed {
-  const location = new Location(source.identity);
-  const folder = location.path === '.' ? '' : `${matchOf(location.path)}/`;
-  return {
-    source,
-    note: `${id} gets one file a batch, announced by an S3 event. Writing and keeping those files is left out.`,
-    isInput: (path) => path.startsWith(`${folder}sample-`) || path === location.folder || path === location.path,
-    async deliver({ memory, meter }, _from, to, take) {
-      const lines = take(to).map(asLine);
-      if (lines.length === 0) return;
-      const key = `${folder}sample-${to}`;
-      await memory.objects.put(key, Buffer.from(`${header === undefined ? '' : `${header}\n`}${lines.join('\n')}\n`));
-      await memory.queue(id).send([JSON.stringify({ detail: { bucket: { name: BUCKET }, object: { key } } })]);
-      meter.usage.add('objectEvents');
-      meter.usage.add('queueSends');
-    },
-  };
-}
-
-/** A name that a glob matches. A glob that matches a folder takes the files in it. */
-function matchOf(glob: string): string {
-  return glob
-    .replace(/\{([^,}]*)[^}]*\}/g, '$1')
-    .replace(/\[[!^][^\]]*\]/g, '~')
-    .replace(/\[(.)[^\]]*\]/g, '$1')
-    .replace(/\*+|\?/g, 'x');
-}
-
-function asLine(record: unknown): string {
-  return typeof record === 'string' ? record : toJsonText(record);
 }

@@ -3,7 +3,7 @@ import { usageError } from '../errors.ts';
 import { formatCount } from '../inspect/units.ts';
 import type { Pipeline } from '../plan/graph.ts';
 import type { StreamNode } from '../plan/stream-node.ts';
-import type { Sample } from './feeds.ts';
+import type { Sample } from './feed.ts';
 
 /** One round of the rarest regular work, which is the sweep for orphans. */
 const MEASURED = 100;

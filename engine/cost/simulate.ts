@@ -7,7 +7,7 @@ import type { BatchInfo } from '../storage/records.ts';
 import { CONTAINER_IDLE_MS, CONTAINER_LIFE_MS } from './assumptions.ts';
 import { SimulatedDeployment } from './simulated-deployment.ts';
 import { useArrivalTimes } from './event-times.ts';
-import type { Feed, Sample } from './feeds.ts';
+import type { Feed, Sample } from './feed.ts';
 import { Usage } from './prices.ts';
 
 interface Simulation {

@@ -113,6 +113,7 @@ function stream<T>(graph: GraphBuilder, name: string, path: string, options: Any
   }
   const source = new FileSource(name, checkPath(name, path), {
     ...toReading<T>(name, options),
+    formatName: options.format ?? 'text',
     formatWithPosition: formatWithPosition<T>(name, options),
     newFilesOnly: checkFlag(`newFilesOnly of ${name}`, newFilesOnly),
     maxFilesPerBatch: checkCount(`maxFilesPerBatch of ${name}`, maxFilesPerBatch, 1),

@@ -20,6 +20,7 @@ import { type FileRange, toSplits } from './splits.ts';
 import type { Watch } from './watch.ts';
 
 export interface FileSourceSettings<T> extends AdmissionSettings<T>, DeadLetterFormats<T> {
+  formatName: string;
   newFilesOnly: boolean;
   hasMetadata: boolean;
   onFileChanged: 'halt' | 'replan';
@@ -32,6 +33,7 @@ const FATES = { missing: 'was removed or renamed', changed: 'was changed', archi
 export class FileSource<T> implements Source<T, FileCursor, FileRange[]> {
   readonly name: string;
   readonly identity: string;
+  readonly formatName: string;
   readonly needs: SourceNeeds;
   readonly recutWhenLost: boolean;
   readonly restored = adoptFiles;
@@ -51,6 +53,7 @@ export class FileSource<T> implements Source<T, FileCursor, FileRange[]> {
     const location = (this.#location = new Location(path));
     this.name = name;
     this.identity = location.path;
+    this.formatName = settings.formatName;
     this.needs = {
       queue: 'file-events',
       folders: [location.looksLikeFile ? location.enclosingFolder : location.folder],
