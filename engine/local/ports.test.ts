@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -9,7 +10,9 @@ import { scriptOn, startChild } from '../../test/contract/child.ts';
 import { bytes, collect, failure, readText, receiveAll } from '../../test/contract/helpers.ts';
 import { localPorts } from '../../test/contract/local.ts';
 import { temporaryFolder } from '../../test/support/temporary-folder.ts';
-import { blobKey } from '../storage/names.ts';
+import { BlobWriter } from '../storage/blob-writer.ts';
+import { readBlob } from '../storage/blobs.ts';
+import { blobHome, blobKey } from '../storage/names.ts';
 import { diskFailure } from './disk-errors.ts';
 
 const key = { space: 'a', name: 'b' };
@@ -221,4 +224,21 @@ it("writes a scheduler's blobs with its next swap, and reads them itself before 
   await scheduler.table.put(blobKey('t2-a-0'), Buffer.of(1));
   await scheduler.table.delete([blobKey('t2-a-0')]);
   expect(await scheduler.table.get(blobKey('t2-a-0'))).toBeUndefined();
+});
+
+it("keeps a scheduler's blob of some KB in the table, and a task's in a file", async () => {
+  const dataDir = temporaryFolder();
+  const [scheduler, task] = [await localPorts({ dataDir, defersBlobs: true }), await localPorts({ dataDir })];
+  const noise = randomBytes(12_000);
+  const write = async (ports) => {
+    const blobs = new BlobWriter(ports, 1);
+    const ref = blobs.add(noise);
+    await blobs.flush();
+    return ref;
+  };
+  const refs = [await write(scheduler), await write(task)];
+  await scheduler.table.swap(key, { value: Buffer.of(1), tag: 'a' }, undefined);
+
+  expect(refs.map(({ blob }) => blobHome(blob))).toEqual(['table', 'objects']);
+  for (const ref of refs) expect(noise.equals(await readBlob(task, ref))).toBe(true);
 });

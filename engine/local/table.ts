@@ -5,9 +5,12 @@ import { type Database, KEY_KINDS, keyPrefix, type Store } from './database.ts';
 /** A listing reads a page at a time, so that no transaction stays open while its caller waits. */
 const PAGE_ITEMS = 64;
 const MAX_WAITING_BLOBS = 64;
+/** A blob that waits needs no flush of its own, as a file would. This holds the manifest of some millions of keys. */
+const MAX_WAITING_BLOB_BYTES = 16 * 1024;
 const NO_TAG = 0xffff;
 
 export class LmdbTable implements Table {
+  readonly maxBlobBytes?: number;
   readonly #database: Database;
   /**
    * Nobody else knows of a blob that the scheduler has put until a swap points at it. So it waits for that transaction,
@@ -20,6 +23,7 @@ export class LmdbTable implements Table {
   /** `defersBlobs` is for the one who also swaps the head. */
   constructor(database: Database, { defersBlobs = false } = {}) {
     this.#defersBlobs = defersBlobs;
+    if (defersBlobs) this.maxBlobBytes = MAX_WAITING_BLOB_BYTES;
     this.#database = database;
   }
 

@@ -85,7 +85,8 @@ export class BlobWriter {
   async #write(writes: Write[]): Promise<void> {
     const { scratch = false } = writes[0]!;
     const bytes = writes.length === 1 ? writes[0]!.bytes : Buffer.concat(writes.map((write) => write.bytes));
-    const home = !scratch && bytes.length <= MAX_ITEM_BYTES ? 'table' : 'objects';
+    const { maxBlobBytes = MAX_ITEM_BYTES } = this.#storage.table;
+    const home = !scratch && bytes.length <= maxBlobBytes ? 'table' : 'objects';
     const blob = this.#nextName(home);
     let offset = 0;
     for (const { ref } of writes) {

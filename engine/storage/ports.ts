@@ -40,6 +40,8 @@ export interface Item {
 
 /** Small records, up to 350 KB. Reads are strongly consistent, and a write is durable once it resolves. */
 export interface Table {
+  /** Up to this size a blob costs less as an item than as an object. By default, as on AWS. */
+  readonly maxBlobBytes?: number;
   get(key: ItemKey): Promise<Item | undefined>;
   put(key: ItemKey, value: Uint8Array): Promise<void>;
   /**
