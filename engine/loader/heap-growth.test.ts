@@ -18,6 +18,6 @@ test('collections are put off only while tasks stay short', () => {
   expect(percentsAfter([50, 5], [2, 400])).toEqual([300, 0]);
 });
 
-test('state that has outgrown the cache is collected early, however short the tasks', () => {
-  expect(percentsAfter([50, 5], [50, 5, true])).toEqual([300, 50]);
+test("once one worker's state has outgrown the cache, collections stay early", () => {
+  expect(percentsAfter([50, 5], [1, 5, true], [50, 5], [1, 400])).toEqual([300, 30]);
 });

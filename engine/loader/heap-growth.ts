@@ -3,8 +3,8 @@ import { setFlagsFromString } from 'node:v8';
 
 /** V8 then chooses, up to `LATE_PERCENT`. */
 const OWN_CHOICE = 0;
-/** It takes a fifth more time, so it begins only once state has outgrown the cache, and its blocks stream through as garbage. */
-const EARLY_PERCENT = 50;
+/** It takes more time, so it begins only once some worker's state has outgrown the cache, and its blocks stream through as garbage. */
+const EARLY_PERCENT = 30;
 /** A full collection drops compiled code, which V8 does not count. With the code, it costs several short tasks' time. */
 const LATE_PERCENT = 300;
 const SHORT_TASK_MS = 100;
@@ -20,6 +20,7 @@ export class HeapGrowth {
   }
 
   afterTask(elapsedMs: number, { isOutgrown }: { isOutgrown: boolean }): void {
+    if (this.#percent === EARLY_PERCENT) return;
     this.#shortTasks = elapsedMs < SHORT_TASK_MS ? this.#shortTasks + 1 : 0;
     const percent = isOutgrown ? EARLY_PERCENT : this.#shortTasks >= SHORT_TASKS_IN_A_ROW ? LATE_PERCENT : OWN_CHOICE;
     if (percent !== this.#percent) this.#setFlag(`--heap-growing-percent=${(this.#percent = percent)}`);

@@ -13,7 +13,7 @@ export type ToWorker =
 
 /** Output shares the channel with replies, so all that a task printed arrives before its reply. */
 export type FromWorker =
-  | { type: 'reply'; id: number; text: string }
+  | { type: 'reply'; id: number; text: string; isOutgrown: boolean }
   | { type: 'failure'; id: number; error: ErrorReport }
   | { type: 'output'; stream: 'stdout' | 'stderr'; chunk: string | Uint8Array }
   | { type: 'closed' };

@@ -2,6 +2,7 @@
 import { Worker } from 'node:worker_threads';
 import { ExhaustedError, fromReport, MillraceError, messageOf } from '../errors.ts';
 import type { Invoker } from '../storage/ports.ts';
+import { HeapGrowth } from './heap-growth.ts';
 import { ownModule } from './this-package.ts';
 import type { FromWorker, ToWorker, WorkerSetup } from './worker-messages.ts';
 
@@ -10,12 +11,15 @@ const YOUNG_GENERATION_MB = 48;
 /** How long a worker's sources may take to close. */
 const CLOSE_PATIENCE_MS = 5000;
 
+type Reply = Extract<FromWorker, { type: 'reply' }>;
+
 /** The first worker starts at once, and each other when its lane is first used. One that dies is replaced. */
 export class WorkerPool implements Invoker {
   readonly concurrency: number;
   /** Past this a file is quicker than Base64 in a message, which the one main thread has to read and write again. */
   readonly maxPayloadBytes = 512 * 1024;
   readonly #threads = new Map([[0, new Thread()]]);
+  readonly #heapGrowth = new HeapGrowth();
   #setup: WorkerSetup | undefined;
 
   constructor(size: number) {
@@ -36,7 +40,10 @@ export class WorkerPool implements Invoker {
       this.#threads.set(index, (thread = new Thread()));
       thread.setUp(this.#setup!);
     }
-    return thread.run(request);
+    const startedAt = performance.now();
+    const reply = await thread.run(request);
+    this.#heapGrowth.afterTask(performance.now() - startedAt, reply);
+    return reply.text;
   }
 
   async close(): Promise<void> {
@@ -49,7 +56,7 @@ class Thread {
   readonly #worker = new Worker(ownModule('engine/loader/worker'), {
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
   });
-  readonly #tasks = new Map<number, { resolve(text: string): void; reject(error: Error): void }>();
+  readonly #tasks = new Map<number, { resolve(reply: Reply): void; reject(error: Error): void }>();
   readonly #exited: Promise<void>;
   #lastId = 0;
   #isClosing = false;
@@ -73,7 +80,7 @@ class Thread {
     this.#send({ type: 'setup', ...setup });
   }
 
-  run(request: string): Promise<string> {
+  run(request: string): Promise<Reply> {
     const id = ++this.#lastId;
     return new Promise((resolve, reject) => {
       this.#tasks.set(id, { resolve, reject });
@@ -101,7 +108,7 @@ class Thread {
     if (message.type === 'closed') return void this.#worker.terminate();
     const task = this.#tasks.get(message.id);
     this.#tasks.delete(message.id);
-    if (message.type === 'reply') task?.resolve(message.text);
+    if (message.type === 'reply') task?.resolve(message);
     else task?.reject(fromReport(message.error));
   }
 

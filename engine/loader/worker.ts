@@ -4,7 +4,6 @@ import { Compute } from '../compute/compute.ts';
 import { toReport } from '../errors.ts';
 import { connectorsOf } from '../plan/graph.ts';
 import { bestEffort } from '../storage/best-effort.ts';
-import { HeapGrowth } from './heap-growth.ts';
 import { importPipeline } from './load.ts';
 import { stderrLog } from '../local/log.ts';
 import { openLocalPorts } from '../local/ports.ts';
@@ -31,14 +30,12 @@ async function open({ bundle, dataDir }: WorkerSetup) {
 }
 
 let opening: ReturnType<typeof open> | undefined;
-const heapGrowth = new HeapGrowth();
 
 async function runTask(id: number, request: string): Promise<void> {
   try {
-    const { compute, ports } = await opening!;
-    const startedAt = ports.clock.now();
-    post({ type: 'reply', id, text: await compute.handle(request) });
-    heapGrowth.afterTask(ports.clock.now() - startedAt, compute.host.blocks);
+    const { compute } = await opening!;
+    const text = await compute.handle(request);
+    post({ type: 'reply', id, text, isOutgrown: compute.host.blocks.isOutgrown });
   } catch (error) {
     post({ type: 'failure', id, error: toReport(error) });
   }
