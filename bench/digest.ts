@@ -9,20 +9,22 @@ function* linesIn(folder: string): Generator<string> {
   }
 }
 
-/** Of lines that end in a comma and a total that only grows. */
-function lastOfEachKey(lines: Iterable<string>): string[] {
+export type Combine = (a: number, b: number) => number;
+
+/** Of lines whose last comma is followed by a count. */
+function oneForEachKey(lines: Iterable<string>, combine: Combine): string[] {
   const totals = new Map<string, number>();
   for (const line of lines) {
     const key = line.slice(0, line.lastIndexOf(',') + 1);
-    totals.set(key, Math.max(totals.get(key) ?? 0, Number(line.slice(key.length))));
+    totals.set(key, combine(totals.get(key) ?? 0, Number.parseInt(line.slice(key.length))));
   }
   return Array.from(totals, ([key, total]) => key + total);
 }
 
 /** Stands for all the lines of the folder's part files, in any order. */
-export function digestOf(folder: string, areRunningTotals = false): { lines: number; checksum: number } {
+export function digestOf(folder: string, combine?: Combine): { lines: number; checksum: number } {
   let [lines, checksum] = [0, 0];
-  for (const line of areRunningTotals ? lastOfEachKey(linesIn(folder)) : linesIn(folder)) {
+  for (const line of combine ? oneForEachKey(linesIn(folder), combine) : linesIn(folder)) {
     lines++;
     checksum = (checksum + crc32(line)) % 2 ** 52;
   }

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { digestOf } from './digest.ts';
+import { type Combine, digestOf } from './digest.ts';
 import { spawnFlink } from './flink/launch.mjs';
 import { BENCH_DIR, type Input } from './inputs.ts';
 import { spawnSpark } from './spark/launch.mjs';
@@ -49,15 +49,20 @@ async function measure(
       ...rest,
       wholeMs,
       firstResultMs: Number(firstResultAtMs) - startedAt,
-      result: result ?? digestOf(join(dir, 'out'), RUNNING_TOTALS.includes(workload)),
+      result: result ?? digestOf(join(dir, 'out'), COMBINED[workload]),
     } as Run;
   } finally {
     rmSync(dir, { recursive: true, force: true });
   }
 }
 
-/** Workloads that write a key's total whenever they like, so that only the last of each can be compared. */
-const RUNNING_TOTALS = ['words', 'ads'];
+/** Workloads that write a key's total whenever they like, or its count in each batch. Only the final count can be compared. */
+const COMBINED: Partial<Record<string, Combine>> = {
+  words: Math.max,
+  ads: Math.max,
+  totals: Math.max,
+  wordcount: (a, b) => a + b,
+};
 
 /** Workloads that report a number for each batch, to be added up. The others' result is their last report. */
 const SUMMED = ['state', 'group'];
