@@ -19,5 +19,5 @@ test('collections are put off only while tasks stay short', () => {
 });
 
 test("once one worker's state has outgrown the cache, collections stay early", () => {
-  expect(percentsAfter([50, 5], [1, 5, true], [50, 5], [1, 400])).toEqual([300, 30]);
+  expect(percentsAfter([50, 5], [1, 5, true], [50, 5], [1, 400])).toEqual([300, 20]);
 });

@@ -4,7 +4,7 @@ import { setFlagsFromString } from 'node:v8';
 /** V8 then chooses, up to `LATE_PERCENT`. */
 const OWN_CHOICE = 0;
 /** It takes more time, so it begins only once some worker's state has outgrown the cache, and its blocks stream through as garbage. */
-const EARLY_PERCENT = 30;
+const EARLY_PERCENT = 20;
 /** A full collection drops compiled code, which V8 does not count. With the code, it costs several short tasks' time. */
 const LATE_PERCENT = 300;
 const SHORT_TASK_MS = 100;
