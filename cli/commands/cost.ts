@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { DEFAULT_RATE, estimateCost, type PipelineEstimate } from '../../engine/cost/estimate.ts';
 import type { Sample } from '../../engine/cost/feed.ts';
 import { messageOf, usageError } from '../../engine/errors.ts';
-import { formatBytes, formatCount, formatDollars, formatDuration } from '../../engine/inspect/units.ts';
+import { formatAmount, formatBytes, formatDollars, formatDuration } from '../../engine/inspect/units.ts';
 import { bundlePipeline } from '../../engine/loader/bundle.ts';
 import { importPipeline } from '../../engine/loader/load.ts';
 import { stderrLog } from '../../engine/local/log.ts';
@@ -45,7 +45,7 @@ export async function cost(file: string, options: CostCommandOptions): Promise<v
   });
 
   const { name, batchInterval } = pipeline;
-  const load = samples.size === 0 ? 'idle' : `at ${counted(rate, 'records')} a second`;
+  const load = samples.size === 0 ? 'idle' : `at ${formatAmount(rate, 'records')} a second`;
   const lines = [
     `Estimate for "${name}" on AWS, ${load}, every ${formatDuration(batchInterval)}: ${formatDollars(estimate.monthly)} a month`,
     '',
@@ -59,12 +59,9 @@ export async function cost(file: string, options: CostCommandOptions): Promise<v
   process.stdout.write(`${options.json ? JSON.stringify(report) : lines.join('\n')}\n`);
 }
 
-const counted = (count: number, plural: string) =>
-  `${formatCount(count)} ${count === 1 ? plural.replace(/s$/, '') : plural}`;
-
 function rowsOf({ services }: Pick<PipelineEstimate, 'services'>): string[][] {
   const amount = (quantity: number, unit: string) =>
-    unit === 'bytes' ? formatBytes(quantity) : unit === 'ms' ? formatDuration(quantity) : counted(quantity, unit);
+    unit === 'bytes' ? formatBytes(quantity) : unit === 'ms' ? formatDuration(quantity) : formatAmount(quantity, unit);
   return services.flatMap(({ service, monthly, items }) => [
     [service, '', formatDollars(monthly)],
     ...items.map((item) => [`  ${item.label}`, amount(item.quantity, item.unit), formatDollars(item.monthly)]),

@@ -30,11 +30,13 @@ export function formatBytes(bytes: number): string {
   return `${rounded(bytes / 1000 ** step)} ${units[step]}`;
 }
 
+export function formatAmount(count: number, plural: string): string {
+  return `${formatCount(count)} ${count === 1 ? plural.replace(/s$/, '') : plural}`;
+}
+
 export function formatBacklog({ amount, unit }: Backlog): string {
   if (unit === 'bytes') return formatBytes(amount);
-  return unit === 'milliseconds'
-    ? formatDuration(amount)
-    : `${formatCount(amount)} ${amount === 1 ? unit.slice(0, -1) : unit}`;
+  return unit === 'milliseconds' ? formatDuration(amount) : formatAmount(amount, unit);
 }
 
 /** A source's lag. A queue's length is as of now, and so is preferred to what the latest cut left. */
